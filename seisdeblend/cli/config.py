@@ -1,0 +1,70 @@
+"""The job file: one TOML file for all commands, which flags override."""
+
+from __future__ import annotations
+
+import codecs
+import tomllib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from seisdeblend.errors import InputError, unknown_name, validated
+
+if TYPE_CHECKING:
+    from seisdeblend.deploy.settings import Cluster
+
+_TABLES = ("ingest", "solver", "cluster")
+
+
+class Job:
+    def __init__(self, path: Path | None) -> None:
+        self._tables = {} if path is None else _read(path)
+
+    def table(self, name: str, /, **flags: Any) -> dict[str, Any]:
+        """A table of the file, overridden by the flags that were given: those not None."""
+        given = {key: value for key, value in flags.items() if value is not None}
+        return {**self._tables.get(name, {}), **given}
+
+    def cluster(self, kind: str | None, workers: int | None) -> Cluster:
+        from seisdeblend.deploy.settings import Cluster
+
+        return validated(Cluster, self.table("cluster", kind=kind, workers=workers), "[cluster]")
+
+    def solver(self, name: str | None, assignments: Sequence[str]) -> tuple[str, dict[str, Any]]:
+        """The solver's name and settings, from the [solver] table, --solver and --set."""
+        from seisdeblend.solvers.registry import DEFAULT_SOLVER, configure
+
+        settings = self.table("solver")
+        in_file = settings.pop("name", DEFAULT_SOLVER)
+        settings |= dict(_assignment(text) for text in assignments)
+        configure(name or in_file, settings)  # a setting must not pass for an argument of `deblend`
+        return name or in_file, settings
+
+
+def _assignment(text: str) -> tuple[str, Any]:
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not (key and equals):
+        raise InputError(f"--set takes KEY=VALUE, such as iterations=40; got {text!r}")
+    for literal in (value, f"[{value}]"):
+        try:
+            return key.replace("-", "_"), tomllib.loads(f"value = {literal}")["value"]
+        except tomllib.TOMLDecodeError:
+            continue
+    return key.replace("-", "_"), value
+
+
+def _read(path: Path) -> dict[str, dict[str, Any]]:
+    content = path.read_bytes()
+    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        tables = tomllib.loads(content.decode("utf-16" if wide else "utf-8-sig"))
+    except UnicodeDecodeError as error:
+        raise InputError(f"{path} is not UTF-8 at byte {error.start}; save it as UTF-8") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from None
+    for name, table in tables.items():
+        if not isinstance(table, dict):
+            raise InputError(f"{path}: {name!r} must be under [ingest], [solver] or [cluster]")
+        if name not in _TABLES:
+            raise InputError(f"{path}: {unknown_name('table', name, _TABLES)}")
+    return tables

@@ -1,0 +1,3 @@
+"""Commands that read or write SEG-Y: scan, ingest and export."""
+
+COMMANDS = ()

@@ -1,0 +1,1 @@
+"""Where work runs: threads, local processes, a scheduler, or a batch queue."""

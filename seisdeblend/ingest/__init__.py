@@ -1,0 +1,1 @@
+"""SEG-Y, shot logs and SPS to a store, and back to SEG-Y."""

@@ -1,0 +1,133 @@
+"""The interface that every linear operator has, and the ways that operators combine."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from math import prod
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Samples = NDArray[np.float32]
+Reals = NDArray[np.float64]
+Indices = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+Shape = tuple[int, ...]
+
+
+class Operator(ABC):
+    """A real linear map from a model to data, in float32, with its exact adjoint.
+
+    Subclasses write `_forward` and `_adjoint`. These get contiguous arrays of the stated
+    shapes, leave them unchanged, and return new arrays. `first @ second` applies `second` first.
+    """
+
+    def __init__(self, model_shape: Shape, data_shape: Shape) -> None:
+        self.model_shape = tuple(model_shape)
+        self.data_shape = tuple(data_shape)
+
+    @abstractmethod
+    def _forward(self, model: Samples) -> Samples: ...
+
+    @abstractmethod
+    def _adjoint(self, data: Samples) -> Samples: ...
+
+    def forward(self, model: ArrayLike) -> Samples:
+        """The data of a model, which may be given flat."""
+        return self._forward(_shaped(model, self.model_shape))
+
+    def adjoint(self, data: ArrayLike) -> Samples:
+        """The adjoint applied to data, which may be given flat."""
+        return self._adjoint(_shaped(data, self.data_shape))
+
+    @property
+    def T(self) -> Operator:
+        """The adjoint, as an operator."""
+        return _Adjoint(self)
+
+    def __matmul__(self, inner: Operator) -> Operator:
+        return _Chain(self, inner)
+
+    def as_scipy(self) -> Any:
+        """A SciPy `LinearOperator` on flat vectors. `pylops.LinearOperator` can wrap it."""
+        from scipy.sparse.linalg import LinearOperator
+
+        return LinearOperator(
+            shape=(prod(self.data_shape), prod(self.model_shape)),
+            matvec=lambda model: self.forward(model.ravel()).ravel(),
+            rmatvec=lambda data: self.adjoint(data.ravel()).ravel(),
+            dtype=np.float32,
+        )
+
+
+class Diagonal(Operator):
+    """Multiplies sample by sample: weights, tapers and masks."""
+
+    def __init__(self, weights: ArrayLike) -> None:
+        self.weights = np.asarray(weights, np.float32)
+        super().__init__(self.weights.shape, self.weights.shape)
+
+    def _forward(self, model: Samples) -> Samples:
+        return self.weights * model
+
+    _adjoint = _forward  # type: ignore[assignment]
+
+
+class Sum(Operator):
+    """Adds the data of several operators. Its model is their models, flat and end to end."""
+
+    def __init__(self, terms: Sequence[Operator]) -> None:
+        if len({term.data_shape for term in terms}) != 1:
+            raise ValueError("the operators of a sum must share one data shape")
+        self.terms = tuple(terms)
+        self._ends = np.cumsum([prod(term.model_shape) for term in terms])
+        super().__init__((int(self._ends[-1]),), terms[0].data_shape)
+
+    def parts(self, model: Samples) -> list[Samples]:
+        """The data of each term alone."""
+        pieces = np.split(model, self._ends[:-1])
+        return [term.forward(piece) for term, piece in zip(self.terms, pieces, strict=True)]
+
+    def _forward(self, model: Samples) -> Samples:
+        total, *others = self.parts(model)
+        for other in others:
+            total += other
+        return total
+
+    def _adjoint(self, data: Samples) -> Samples:
+        return np.concatenate([term.adjoint(data).ravel() for term in self.terms])
+
+
+class _Adjoint(Operator):
+    def __init__(self, operator: Operator) -> None:
+        super().__init__(operator.data_shape, operator.model_shape)
+        self._operator = operator
+
+    def _forward(self, model: Samples) -> Samples:
+        return self._operator.adjoint(model)
+
+    def _adjoint(self, data: Samples) -> Samples:
+        return self._operator.forward(data)
+
+
+class _Chain(Operator):
+    def __init__(self, outer: Operator, inner: Operator) -> None:
+        if outer.model_shape != inner.data_shape:
+            raise ValueError(f"cannot feed data {inner.data_shape} to a model {outer.model_shape}")
+        super().__init__(inner.model_shape, outer.data_shape)
+        self._outer, self._inner = outer, inner
+
+    def _forward(self, model: Samples) -> Samples:
+        return self._outer.forward(self._inner.forward(model))
+
+    def _adjoint(self, data: Samples) -> Samples:
+        return self._inner.adjoint(self._outer.adjoint(data))
+
+
+def _shaped(values: ArrayLike, shape: Shape) -> Samples:
+    array = np.ascontiguousarray(values, np.float32)
+    if array.shape not in (shape, (prod(shape),)):
+        raise ValueError(f"expected an array of shape {shape}, not {array.shape}")
+    return array.reshape(shape)

@@ -1,0 +1,147 @@
+"""Blending: each shot's trace is delayed by its firing time and summed into one recording."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from seisdeblend.operators.base import Indices, Mask, Operator, Samples
+from seisdeblend.operators.compile import inlined, kernel
+
+REACH = 8
+"""Samples that the interpolator reads on each side. It errs by under 0.5% up to 0.8 Nyquist."""
+
+WHOLE_SAMPLE = 1e-3
+"""A start this close to a sample is taken as on it, and is shifted exactly."""
+
+_KAISER_SHAPE = 5.0
+
+
+class Blending(Operator):
+    """b(t) = Σₛ d[cellₛ](t − startₛ). The adjoint cuts records: it is pseudo-deblending.
+
+    Parameters
+    ----------
+    starts
+        Each shot's firing time, in samples of the recording. Fractions are honoured, by a
+        windowed sinc. What falls outside the recording is dropped.
+    samples, length
+        The number of samples in a trace, and in the recording.
+    cells, cell_count
+        The row of the model that each shot fires, and the number of rows. By default each
+        shot has its own. A row with no shot is a hole; a row with two is a reshoot.
+    """
+
+    def __init__(
+        self,
+        starts: ArrayLike,
+        samples: int,
+        length: int,
+        cells: ArrayLike | None = None,
+        cell_count: int | None = None,
+    ) -> None:
+        self.starts = np.asarray(starts, np.float64)
+        self.cells = np.asarray(np.arange(len(self.starts)) if cells is None else cells, np.int64)
+        rows = len(self.starts) if cell_count is None else cell_count
+        if self.cells.shape != self.starts.shape or not np.isfinite(self.starts).all():
+            raise ValueError("each shot needs one finite start and one cell")
+        if len(self.cells) and not 0 <= self.cells.min() <= self.cells.max() < rows:
+            raise ValueError(f"cells must lie between 0 and {rows - 1}")
+        super().__init__((rows, samples), (length,))
+        self.nearest = np.rint(self.starts).astype(np.int64)
+        self.between = np.abs(self.starts - self.nearest) > WHOLE_SAMPLE
+        self._first = np.where(self.between, np.floor(self.starts), self.nearest).astype(np.int64)
+        self._taps = np.zeros((len(self.starts), 2 * REACH), np.float32)
+        if self.between.any():
+            self._taps[self.between] = _sinc_taps((self.starts - self._first)[self.between])
+
+    @cached_property
+    def fold(self) -> Samples:
+        """The number of shots that sound at each sample of the recording."""
+        length, samples = self.data_shape[0], self.model_shape[1]
+        changes = np.zeros(length + 1, np.float32)
+        np.add.at(changes, np.clip(self.nearest, 0, length), np.float32(1))
+        np.add.at(changes, np.clip(self.nearest + samples, 0, length), np.float32(-1))
+        return np.cumsum(changes[:-1])
+
+    @cached_property
+    def _shares(self) -> Samples:
+        return (1 / np.bincount(self.cells)[self.cells]).astype(np.float32)
+
+    def add_blended(self, traces: Samples, recording: Samples) -> None:
+        """Add the blended traces to a recording, in place."""
+        _blend(traces, self.cells, self._first, self.between, self._taps, recording)
+
+    def add_cut(self, recording: Samples, traces: Samples) -> None:
+        """Add each shot's record to its trace, in place. Shots that share a cell are averaged."""
+        _cut(recording, self.cells, self._first, self.between, self._taps, self._shares, traces)
+
+    def cut(self, recording: Samples) -> Samples:
+        """Each cell's record: as the adjoint, but shots that share a cell are averaged."""
+        traces = np.zeros(self.model_shape, np.float32)
+        self.add_cut(np.ascontiguousarray(recording, np.float32), traces)
+        return traces
+
+    def _forward(self, model: Samples) -> Samples:
+        recording = np.zeros(self.data_shape, np.float32)
+        self.add_blended(model, recording)
+        return recording
+
+    def _adjoint(self, data: Samples) -> Samples:
+        traces = np.zeros(self.model_shape, np.float32)
+        ones = np.ones(len(self.cells), np.float32)
+        _cut(data, self.cells, self._first, self.between, self._taps, ones, traces)
+        return traces
+
+
+def _sinc_taps(fractions: np.ndarray) -> np.ndarray:
+    """Filters that delay by each fraction of a sample, over lags 1 − REACH to REACH."""
+    lags = np.arange(1 - REACH, REACH + 1) - fractions[:, None]
+    taps = np.sinc(lags) * np.i0(_KAISER_SHAPE * np.sqrt(1 - (lags / REACH) ** 2))
+    return np.asarray(taps / np.i0(_KAISER_SHAPE))
+
+
+@inlined
+def _add(source: Samples, offset: int, scale: np.float32, target: Samples) -> None:
+    """target[offset + i] += scale · source[i], wherever both exist."""
+    start, stop = max(0, -offset), min(len(source), len(target) - offset)
+    if start < stop:
+        # Slices count from zero, which lets the compiler vectorise the loop.
+        taken, changed = source[start:stop], target[start + offset : stop + offset]
+        for index in range(len(taken)):
+            changed[index] += scale * taken[index]
+
+
+@kernel
+def _blend(
+    traces: Samples, cells: Indices, first: Indices, between: Mask, taps: Samples, out: Samples
+) -> None:
+    for shot in range(len(cells)):
+        trace = traces[cells[shot]]
+        if between[shot]:
+            for tap in range(2 * REACH):
+                _add(trace, first[shot] + tap + 1 - REACH, taps[shot, tap], out)
+        else:
+            _add(trace, first[shot], np.float32(1), out)
+
+
+@kernel
+def _cut(
+    recording: Samples,
+    cells: Indices,
+    first: Indices,
+    between: Mask,
+    taps: Samples,
+    scales: Samples,
+    out: Samples,
+) -> None:
+    for shot in range(len(cells)):
+        trace = out[cells[shot]]
+        if between[shot]:
+            for tap in range(2 * REACH):
+                lag = first[shot] + tap + 1 - REACH
+                _add(recording, -lag, scales[shot] * taps[shot, tap], trace)
+        else:
+            _add(recording, -first[shot], scales[shot], trace)

@@ -1,0 +1,55 @@
+"""The one way that kernels are compiled: serial, without the GIL, and cached on disk."""
+
+import hashlib
+import sys
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Everything but "no NaN" and "no infinity", which would compile away the tests for holes.
+_FAST_MATH = {"reassoc", "contract", "arcp", "nsz", "afn"}
+_OPTIONS = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
+_inlined_modules: set[str] = set()
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls.
+
+    Dask supplies the parallelism: numba's own aborts under threads on some platforms.
+    """
+    # numba notices edits to a kernel's own file only, so the files of its helpers go into
+    # the name that it caches under.
+    function.__qualname__ += "_" + _digest(_helper_modules(function))
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # no folder is writable
+        return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """Compile a helper into the kernels that call it. It may live in another file."""
+    _inlined_modules.add(function.__module__)
+    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+def _helper_modules(function: Callable[..., Any]) -> frozenset[str]:
+    """The modules with inlined helpers that a function's module imports from, at any depth."""
+    found: set[str] = set()
+    namespaces = [function.__globals__]
+    while namespaces:
+        homes = {getattr(value, "__module__", None) for value in namespaces.pop().values()}
+        for name in _inlined_modules.intersection(homes) - found:
+            found.add(name)
+            namespaces.append(vars(sys.modules[name]))
+    return frozenset(found)
+
+
+@cache
+def _digest(modules: frozenset[str]) -> str:
+    sources = (Path(str(sys.modules[name].__file__)).read_bytes() for name in sorted(modules))
+    return hashlib.sha256(b"".join(sources)).hexdigest()[:8]

@@ -1,0 +1,103 @@
+"""Overlapping tapered windows in any number of dimensions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from itertools import product
+
+import numpy as np
+
+from seisdeblend.operators.base import Indices, Operator, Samples, Shape
+
+
+@dataclass(frozen=True)
+class Axis:
+    """The windows along one axis. The squares of their tapers sum to one at every sample."""
+
+    length: int
+    starts: Indices
+    tapers: Samples
+    """(window, size); zero where a window hangs over an end."""
+
+    @property
+    def size(self) -> int:
+        return int(self.tapers.shape[1])
+
+    @classmethod
+    def cover(cls, length: int, size: int, overlap: int | None = None, lead: int = 0) -> Axis:
+        """Windows with sine ramps over `overlap` samples (half by default), flat at the ends.
+
+        The first begins `lead` samples before the axis does. The last may hang over its end.
+        """
+        overlap = size // 2 if overlap is None else overlap
+        if size < 1 or not 0 <= overlap <= size // 2:
+            raise ValueError("a window needs a sample, and may overlap by half at most")
+        step = size - overlap
+        count = max(1, -(-(length + lead - overlap) // step))
+        starts = np.arange(count, dtype=np.int64) * step - lead
+        ramp = np.sin(np.pi / 2 * (np.arange(overlap) + 0.5) / max(overlap, 1))
+        tapers = np.ones((count, size), np.float32)
+        tapers[1:, :overlap] = ramp
+        tapers[:-1, step:] = ramp[::-1]
+        places = starts[:, None] + np.arange(size)
+        tapers[(places < 0) | (places >= length)] = 0
+        return cls(length, starts, tapers)
+
+    def spans(self, window: int) -> tuple[slice, slice]:
+        """Where a window lies on the axis, and which part of the window that is."""
+        start = int(self.starts[window])
+        first, last = max(start, 0), min(start + self.size, self.length)
+        return slice(first, last), slice(first - start, last - start)
+
+
+@dataclass(frozen=True)
+class Window:
+    """One window: `array[region]` holds its samples, and fills `window[inside]`."""
+
+    index: Shape
+    region: tuple[slice, ...]
+    inside: tuple[slice, ...]
+    taper: Samples
+    """Shaped like `array[region]`."""
+
+
+class Windows(Operator):
+    """Tapers windows and adds them up; the adjoint cuts and tapers them.
+
+    The windows are a tight frame: `forward(adjoint(array))` is the array. The model has the
+    shape (windows along each axis..., size along each axis...). To visit windows one at a time
+    without storing them, iterate.
+    """
+
+    def __init__(self, axes: Sequence[Axis]) -> None:
+        self.axes = tuple(axes)
+        counts = tuple(len(axis.starts) for axis in axes)
+        sizes = tuple(axis.size for axis in axes)
+        super().__init__(counts + sizes, tuple(axis.length for axis in axes))
+
+    @classmethod
+    def cover(cls, shape: Shape, sizes: Shape) -> Windows:
+        """Half-overlapping windows of the given sizes, none longer than its axis."""
+        pairs = zip(shape, sizes, strict=True)
+        return cls([Axis.cover(length, min(size, length)) for length, size in pairs])
+
+    def __iter__(self) -> Iterator[Window]:
+        for index in product(*(range(len(axis.starts)) for axis in self.axes)):
+            pairs = list(zip(self.axes, index, strict=True))
+            region, inside = zip(*(axis.spans(at) for axis, at in pairs), strict=True)
+            ramps = [axis.tapers[at, part] for (axis, at), part in zip(pairs, inside, strict=True)]
+            yield Window(index, region, inside, reduce(np.multiply.outer, ramps))
+
+    def _forward(self, model: Samples) -> Samples:
+        array = np.zeros(self.data_shape, np.float32)
+        for window in self:
+            array[window.region] += window.taper * model[window.index][window.inside]
+        return array
+
+    def _adjoint(self, data: Samples) -> Samples:
+        model = np.zeros(self.model_shape, np.float32)
+        for window in self:
+            model[window.index][window.inside] = window.taper * data[window.region]
+        return model

@@ -1,0 +1,1 @@
+"""Plans tasks, runs them on Dask, records what is done, and resumes."""

@@ -1,0 +1,1 @@
+"""One file for each method, and what the methods share. Arrays in, arrays out."""

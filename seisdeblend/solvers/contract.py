@@ -1,0 +1,71 @@
+"""What a method supplies to become a solver: a settings model and a function."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Generic, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from seisdeblend.operators.base import Samples
+from seisdeblend.solvers.gather import Gather, Outline
+
+
+@dataclass(frozen=True)
+class Demand:
+    """A projection of what one gather needs, good to a factor of two or so."""
+
+    bytes: float
+    seconds: float
+
+
+class Settings(BaseModel):
+    """The base of every solver's settings. Units are physical; None means "from the data"."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    iterations: int | None = Field(None, ge=1, le=100_000, description="Number of iterations.")
+    add_residual: bool = Field(
+        True,
+        description="Share what is left unexplained among the shots, so that the result blends "
+        "back to the recording and weak events are kept. False gives the coherent part alone.",
+    )
+
+    trials: ClassVar[Sequence[Mapping[str, Any]]] = ()
+    """Changes to the defaults that `tune` tries."""
+
+    def demand(self, outline: Outline) -> Demand:
+        """What these settings need on such a gather. Raises `InputError` if they cannot work.
+
+        It is called before any work starts. Memory is the solver's own, without its input.
+        """
+        samples = outline.layout.cell_count * outline.samples
+        return Demand(bytes=16 * samples, seconds=1e-6 * samples)
+
+
+@dataclass(frozen=True)
+class Solution:
+    """What a solver returns, in the units of the gather's recording."""
+
+    traces: Samples
+    """The coherent signal of each cell, (cell, time)."""
+    history: Sequence[float]
+    """The misfit at each iteration, relative to the data."""
+    parts: Mapping[str, Samples] = field(default_factory=dict)
+    """Named components that sum to `traces`, for methods that have them."""
+
+
+SettingsType = TypeVar("SettingsType", bound=Settings)
+
+
+@dataclass(frozen=True)
+class Solver(Generic[SettingsType]):
+    """A method. `solve` is never given an all-zero recording, and must not change the gather."""
+
+    name: str
+    summary: str
+    settings: type[SettingsType]
+    solve: Callable[[Gather, SettingsType], Solution]
+    rebuilds: bool = False
+    """Whether it fills the cells where no shot was fired."""

@@ -1,0 +1,3 @@
+from seisdeblend.solvers.contract import Settings, Solution, Solver
+
+SOLVER = Solver("fk", "", Settings, lambda gather, settings: Solution(gather.records(), ()))

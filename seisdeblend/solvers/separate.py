@@ -1,0 +1,65 @@
+"""The steps around every solver: from a gather to one finished trace for each shot."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import psutil
+
+from seisdeblend.errors import InputError
+from seisdeblend.operators.base import Indices, Reals, Samples
+from seisdeblend.operators.blending import Blending
+from seisdeblend.solvers.contract import Settings, Solution, Solver
+from seisdeblend.solvers.gather import Gather, Outline
+
+
+@dataclass(frozen=True)
+class Separation:
+    """A separated gather, in the units of its input."""
+
+    deblended: Samples
+    history: Reals
+    """The misfit at each iteration, relative to the data."""
+    residual: float
+    """The RMS that the coherent signal leaves unexplained, relative to the recording's."""
+    parts: Mapping[str, Samples]
+    """Components of the coherent signal, for solvers that have them."""
+
+
+def check_fit(solver: Solver[Any], settings: Settings, outline: Outline) -> None:
+    """Refuse settings that cannot work on such a gather, or that outgrow this machine."""
+    needed, present = settings.demand(outline).bytes, psutil.virtual_memory().total
+    if needed > present:
+        raise InputError(
+            f"{solver.name} would need {needed / 2**30:,.0f} GiB of memory for this gather, and "
+            f"this machine has {present / 2**30:,.0f} GiB. Ask for a smaller model or smaller "
+            f"windows: `seisdeblend solvers {solver.name}` lists the settings."
+        )
+
+
+def solve(gather: Gather, solver: Solver[Any], settings: Settings) -> Solution:
+    """The coherent signal of each cell, in the units of the gather's recording."""
+    if gather.scale == 0:
+        return Solution(np.zeros(gather.blending.model_shape, np.float32), ())
+    return solver.solve(gather, settings)
+
+
+def finish(
+    gather: Gather, solution: Solution, settings: Settings, holes: Indices | None = None
+) -> Separation:
+    """Give each shot its trace, followed by the traces of the cells in `holes`."""
+    cells = gather.layout.cells if holes is None else np.append(gather.layout.cells, holes)
+    residual = gather.residual(solution.traces)
+    misfit = gather.misfit(residual)
+    traces = solution.traces[cells]
+    if settings.add_residual:
+        residual *= gather.step
+        by_shot = Blending(gather.blending.starts, gather.samples, len(residual))
+        by_shot.add_cut(residual, traces)
+    scale = np.float32(gather.scale)
+    traces *= scale
+    parts = {name: scale * part[cells] for name, part in solution.parts.items()}
+    return Separation(traces, np.asarray(solution.history, np.float64), misfit, parts)

@@ -1,0 +1,1 @@
+"""The zarr format and source geometry. No other package knows the format."""

@@ -1,0 +1,49 @@
+"""The survey store: one record for each source and receiver, and when each began."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from seisdeblend.operators.base import Indices, Mask, Samples
+from seisdeblend.survey.blocks import Block, Chunking
+from seisdeblend.survey.catalogue import Catalogue
+from seisdeblend.survey.store import Store
+
+
+@dataclass(frozen=True)
+class Records:
+    """The traces of a block, over (receiver, source)."""
+
+    samples: Samples
+    """As delivered, dead traces too. NaN where nothing was recorded or delivered."""
+    live: Mask
+    starts: Indices
+    """The time of each first sample, in nanoseconds on the clock of the firing times."""
+
+
+class SurveyStore(Store):
+    kind = "survey"
+    made_by = "ingest"
+    volume = "blended"
+
+    def create(self, catalogue: Catalogue) -> None:
+        """Lay out an empty survey at a location that was claimed and `is_new`."""
+        attributes = self._add_labelled(catalogue, Chunking.of(catalogue.shape))
+        self._add_per_trace("live", bool, {"long_name": "the trace holds a usable recording"})
+        self._add_per_trace("record_start", np.int64, {"units": "ns"})
+        self._announce(attributes)
+
+    def blocks(self) -> list[Block]:
+        """The blocks that tasks may write at the same time."""
+        return list(self.chunking.blocks(self.array(self.volume).shape))
+
+    def write_block(self, block: Block, records: Records) -> None:
+        self.write(self.volume, block.index, records.samples)
+        self.write("live", block.index, records.live)
+        self.write("record_start", block.index, records.starts)
+
+    def read_block(self, block: Block) -> Records:
+        names = (self.volume, "live", "record_start")
+        return Records(*(self.read(name, block.index) for name in names))

@@ -1,0 +1,1 @@
+"""Modelled surveys and firing schedules."""

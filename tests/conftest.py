@@ -1,0 +1,33 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, settings
+
+# The layer on which numba's own parallelism aborts under threads; ours must not mind it.
+os.environ["NUMBA_THREADING_LAYER"] = "workqueue"
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=25,
+    suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture(scope="session")
+def field_data():
+    """The folder that holds `data/` and `segy/`: public files that are not ours to ship."""
+    folder = os.environ.get("SEISDEBLEND_FIELD_DATA")
+    if not folder:
+        pytest.skip("set SEISDEBLEND_FIELD_DATA to the folder of public field data")
+    return Path(folder)
