@@ -65,7 +65,7 @@ class Layout:
 
     @property
     def cell_count(self) -> int:
-        return self.panels[-1].rows.stop
+        return int(self.panels[-1].rows.stop)
 
     def lines(self) -> Iterator[Panel]:
         """Every panel, as single lines."""

@@ -40,6 +40,7 @@ class Store:
         self.location = location
         self.lock = Lock(location / _PROGRESS)
         self._arrays: dict[str, zarr.Array[Any]] = {}
+        self._recipe: dict[str, Any] = {}
 
     def __reduce__(self) -> tuple[type[Self], tuple[Location]]:
         return type(self), (self.location,)
