@@ -17,6 +17,7 @@ WHOLE_SAMPLE = 1e-3
 """A start this close to a sample is taken as on it, and is shifted exactly."""
 
 _KAISER_SHAPE = 5.0
+_Shifts = tuple[Indices, Mask, Samples]  # whole samples, whether a fraction remains, and its filter
 
 
 class Blending(Operator):
@@ -52,10 +53,11 @@ class Blending(Operator):
         super().__init__((rows, samples), (length,))
         self.nearest = np.rint(self.starts).astype(np.int64)
         self.between = np.abs(self.starts - self.nearest) > WHOLE_SAMPLE
-        self._first = np.where(self.between, np.floor(self.starts), self.nearest).astype(np.int64)
-        self._taps = np.zeros((len(self.starts), 2 * REACH), np.float32)
+        first = np.where(self.between, np.floor(self.starts), self.nearest).astype(np.int64)
+        taps = np.zeros((len(self.starts), 2 * REACH), np.float32)
         if self.between.any():
-            self._taps[self.between] = _sinc_taps((self.starts - self._first)[self.between])
+            taps[self.between] = _sinc_taps((self.starts - first)[self.between])
+        self._shifts = (first, self.between, taps)
 
     @cached_property
     def fold(self) -> Samples:
@@ -70,13 +72,22 @@ class Blending(Operator):
     def _shares(self) -> Samples:
         return (1 / np.bincount(self.cells)[self.cells]).astype(np.float32)
 
-    def add_blended(self, traces: Samples, recording: Samples) -> None:
-        """Add the blended traces to a recording, in place."""
-        _blend(traces, self.cells, self._first, self.between, self._taps, recording)
+    def add_blended(self, traces: Samples, recording: Samples, lead: int = 0) -> None:
+        """Add the blended traces to a recording, in place.
 
-    def add_cut(self, recording: Samples, traces: Samples) -> None:
+        The traces may have margins: `lead` samples before them, and any number after.
+        """
+        _blend(traces, self._span(traces, lead), self.cells, self._shifts, recording)
+
+    def add_cut(self, recording: Samples, traces: Samples, lead: int = 0) -> None:
         """Add each shot's record to its trace, in place. Shots that share a cell are averaged."""
-        _cut(recording, self.cells, self._first, self.between, self._taps, self._shares, traces)
+        _cut(recording, self._shifts, self.cells, self._shares, self._span(traces, lead), traces)
+
+    def _span(self, traces: Samples, lead: int) -> tuple[int, int]:
+        rows, samples = self.model_shape
+        if traces.shape[0] < rows or not 0 <= lead <= traces.shape[1] - samples:
+            raise ValueError(f"traces of shape {traces.shape} cannot hold {self.model_shape}")
+        return lead, lead + samples
 
     def cut(self, recording: Samples) -> Samples:
         """Each cell's record: as the adjoint, but shots that share a cell are averaged."""
@@ -92,7 +103,7 @@ class Blending(Operator):
     def _adjoint(self, data: Samples) -> Samples:
         traces = np.zeros(self.model_shape, np.float32)
         ones = np.ones(len(self.cells), np.float32)
-        _cut(data, self.cells, self._first, self.between, self._taps, ones, traces)
+        _cut(data, self._shifts, self.cells, ones, self._span(traces, 0), traces)
         return traces
 
 
@@ -116,29 +127,30 @@ def _add(source: Samples, offset: int, scale: np.float32, target: Samples) -> No
 
 @kernel
 def _blend(
-    traces: Samples, cells: Indices, first: Indices, between: Mask, taps: Samples, out: Samples
+    traces: Samples, span: tuple[int, int], cells: Indices, shifts: _Shifts, recording: Samples
 ) -> None:
+    first, between, taps = shifts
     for shot in range(len(cells)):
-        trace = traces[cells[shot]]
+        trace = traces[cells[shot], span[0] : span[1]]
         if between[shot]:
             for tap in range(2 * REACH):
-                _add(trace, first[shot] + tap + 1 - REACH, taps[shot, tap], out)
+                _add(trace, first[shot] + tap + 1 - REACH, taps[shot, tap], recording)
         else:
-            _add(trace, first[shot], np.float32(1), out)
+            _add(trace, first[shot], np.float32(1), recording)
 
 
 @kernel
 def _cut(
     recording: Samples,
+    shifts: _Shifts,
     cells: Indices,
-    first: Indices,
-    between: Mask,
-    taps: Samples,
     scales: Samples,
-    out: Samples,
+    span: tuple[int, int],
+    traces: Samples,
 ) -> None:
+    first, between, taps = shifts
     for shot in range(len(cells)):
-        trace = out[cells[shot]]
+        trace = traces[cells[shot], span[0] : span[1]]
         if between[shot]:
             for tap in range(2 * REACH):
                 lag = first[shot] + tap + 1 - REACH

@@ -1,3 +1,185 @@
-from seisdeblend.solvers.contract import Settings, Solution, Solver
+"""`fk`: inversion for a gather that is sparse in windowed frequency-wavenumber spectra."""
 
-SOLVER = Solver("fk", "", Settings, lambda gather, settings: Solution(gather.records(), ()))
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import prod
+from typing import Any
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from seisdeblend.operators.base import Samples, Shape
+from seisdeblend.operators.blending import Blending
+from seisdeblend.operators.fourier import SHORTEST_SPACE, SHORTEST_TIME, FourierShrinkage
+from seisdeblend.solvers.bursts import BurstWeighting
+from seisdeblend.solvers.contract import Demand, Solution, Solver
+from seisdeblend.solvers.gather import Gather, Outline
+from seisdeblend.solvers.inversion import InversionSettings, Schedule, extrapolate, invert
+from seisdeblend.solvers.layout import Panel
+from seisdeblend.solvers.spectrum import dominant_frequency, nearest_power_of_two
+
+_PERIODS_IN_WINDOW = 7.5
+
+
+class FkSettings(InversionSettings):
+    window_shots: int = Field(
+        32,
+        ge=SHORTEST_SPACE,
+        le=1024,
+        description="Shots along a line in a window, rounded to a power of two. Fewer suit curved "
+        "events.",
+    )
+    window_lines: int = Field(
+        32, ge=1, le=1024, description="Lines in a window on a grid; 1 solves line by line."
+    )
+    window_time: float | None = Field(
+        None,
+        gt=0,
+        description="Seconds in a window, rounded to a power of two of 32 samples or more. By "
+        "default about seven periods of the dominant frequency.",
+    )
+    alternate: bool = Field(
+        True, description="Halve the windows on every other iteration, to suit events of any size."
+    )
+    robust: bool = Field(
+        False,
+        description="Withstand swell and bursts: weight them down, stop at the noise floor, and "
+        "(unless add_residual is set) leave them out of the result.",
+    )
+
+    trials = (
+        {"window_shots": 16},
+        {"window_shots": 16, "window_lines": 16, "alternate": False},
+        {"window_shots": 8, "window_lines": 8},
+        {"window_shots": 64},
+        {"alternate": False},
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _leave_bursts_out(cls, values: dict[str, Any]) -> dict[str, Any]:
+        robust = str(values.get("robust")).lower() in ("true", "t", "yes", "y", "on", "1")
+        return {"add_residual": False, **values} if robust else values
+
+    def demand(self, outline: Outline) -> Demand:
+        panels, time = self._panels(outline), SHORTEST_TIME * 2
+        padded = [_Frame.around(panel, outline.samples, self, time).shape for panel in panels]
+        work = sum(prod(shape) * (4e-9 if len(shape) == 2 else 12e-9) for shape in padded)
+        return Demand(10 * sum(map(prod, padded)), work * self.planned_iterations(outline.fold))
+
+    def _panels(self, outline: Outline) -> list[Panel]:
+        return list(outline.layout.lines() if self.window_lines == 1 else outline.layout.panels)
+
+
+def solve(gather: Gather, settings: FkSettings) -> Solution:
+    """Find d with Γd = b and few large coefficients c in its windowed Fourier transform.
+
+    Each iteration honours the recording, and then shrinks c by max(0, 1 − λ²/|c|²), with a
+    threshold λ that falls from near the largest coefficient to below the weakest signal.
+    """
+    period = 1 / dominant_frequency(gather)
+    seconds = settings.window_time or _PERIODS_IN_WINDOW * period
+    model = _SparseTraces(gather, settings, nearest_power_of_two(seconds / gather.interval))
+    schedule = Schedule.falling(gather, model.peak(gather.recording * gather.step), settings)
+    weighting = BurstWeighting(gather, period) if settings.robust else None
+    return invert(gather, model, schedule, weighting)
+
+
+@dataclass(frozen=True)
+class _Frame:
+    """A panel with margins. The estimate runs free in them, so events need not end at an edge."""
+
+    panel: Panel
+    shape: Shape
+    window: Shape
+
+    @classmethod
+    def around(cls, panel: Panel, samples: int, settings: FkSettings, time: int) -> _Frame:
+        wanted = (settings.window_lines, settings.window_shots)[-len(panel.shape) :]
+        axes = [
+            _fit(length, size, SHORTEST_SPACE, margins=True)
+            for length, size in zip(panel.shape, wanted, strict=True)
+        ]
+        shape, window = zip(*axes, _fit(samples, time, SHORTEST_TIME, margins=False), strict=True)
+        return cls(panel, shape, window)
+
+    def halved(self) -> Shape:
+        *space, time = self.window
+        return (*(max(SHORTEST_SPACE, size // 2) for size in space), max(SHORTEST_TIME, time // 2))
+
+    def rows(self) -> np.ndarray:
+        """The row of each of the panel's cells."""
+        pairs = zip(self.shape, self.panel.shape, strict=False)
+        inner = tuple(
+            slice((outer - length) // 2, (outer + length) // 2) for outer, length in pairs
+        )
+        return np.arange(prod(self.shape[:-1])).reshape(self.shape[:-1])[inner].ravel()
+
+
+def _fit(length: int, wanted: int, least: int, margins: bool) -> tuple[int, int]:
+    """An axis's padded length and window size. The window is never much longer than the axis."""
+    size = max(least, min(nearest_power_of_two(wanted), 1 << int(np.ceil(np.log2(length)))))
+    half = size // 2
+    return max(size, -(-(length + margins * size // 4) // half) * half), size
+
+
+class _SparseTraces:
+    """The estimate as traces, frame after frame, in the two buffers that momentum needs."""
+
+    def __init__(self, gather: Gather, settings: FkSettings, time: int) -> None:
+        self._gather = gather
+        self._cycle: list[list[tuple[slice, FourierShrinkage]]] = [[], []][: 1 + settings.alternate]
+        shared: dict[tuple[Shape, Shape], FourierShrinkage] = {}
+        rows, first = [], 0
+        for panel in settings._panels(gather.outline):
+            frame = _Frame.around(panel, gather.samples, settings, time)
+            for turn, window in zip(self._cycle, (frame.window, frame.halved()), strict=False):
+                if (frame.shape, window) not in shared:
+                    shared[frame.shape, window] = FourierShrinkage(frame.shape, window)
+                shrinkage = shared[frame.shape, window]
+                turn.append((slice(first, first + shrinkage.rows), shrinkage))
+            rows.append(first + frame.rows())
+            first += shrinkage.rows
+        self._rows = np.concatenate(rows)
+        self._lead = (frame.shape[-1] - gather.samples) // 2
+        self._estimate, self._previous = (
+            np.zeros((first, frame.shape[-1]), np.float32) for _ in "ab"
+        )
+        self._blending = Blending(
+            gather.blending.starts,
+            gather.samples,
+            len(gather.recording),
+            self._rows[gather.layout.cells],
+            first,
+        )
+
+    def peak(self, update: Samples) -> float:
+        self._blending.add_cut(update, self._estimate, self._lead)
+        return self._shrink(np.inf)  # which leaves the estimate at zero again
+
+    def step(self, update: Samples, threshold: float, momentum: float) -> Samples:
+        self._blending.add_cut(update, self._estimate, self._lead)
+        self._shrink(threshold)
+        self._cycle.reverse()
+        extrapolate(self._estimate.ravel(), self._previous.ravel(), momentum)
+        blended = np.zeros_like(update)
+        self._blending.add_blended(self._estimate, blended, self._lead)
+        return blended
+
+    def traces(self) -> Samples:
+        del self._previous, self._cycle  # make room for the copy
+        return self._estimate[self._rows, self._lead : self._lead + self._gather.samples]
+
+    def _shrink(self, threshold: float) -> float:
+        frames = self._cycle[0]
+        return max(shrinkage.shrink(self._estimate[rows], threshold) for rows, shrinkage in frames)
+
+
+SOLVER = Solver(
+    "fk",
+    "Windowed Fourier inversion: the fastest, and the best on most data.",
+    FkSettings,
+    solve,
+    rebuilds=True,
+)

@@ -1,0 +1,325 @@
+"""The Fourier transform of overlapping windows, and shrinkage in it, fused into one pass.
+
+The transform is separable, so the kernel takes one axis at a time, and windows that overlap
+on a later axis share the work on the earlier ones. Along time its lanes are sixteen traces;
+along space they are sixteen frequencies.
+
+Along time it samples frequency at (k + ½) / N. A real window of N samples then has exactly N / 2
+complex coefficients, from a transform of half the length, with no zero or Nyquist term.
+"""
+
+from __future__ import annotations
+
+from math import prod
+
+import numpy as np
+
+from seisdeblend.operators import lanes
+from seisdeblend.operators.base import Indices, Operator, Samples, Shape
+from seisdeblend.operators.compile import inlined, kernel
+from seisdeblend.operators.fft import SMALLEST, bit_reversed, fft, inverse_fft, twiddles
+from seisdeblend.operators.lanes import (
+    FLOATS,
+    WIDTH,
+    Pointer,
+    ahead,
+    lanes_of,
+    largest,
+    maximum,
+    pointer,
+    power,
+    scaled,
+    shrunk,
+    transpose,
+    turned,
+    zeros,
+)
+from seisdeblend.operators.windows import Axis, Windows
+
+SHORTEST_TIME = 2 * WIDTH
+SHORTEST_SPACE = SMALLEST
+
+_Plan = tuple[Samples, np.ndarray]  # an axis's tapers, (window, size), and its twiddles
+_Pointers = tuple[Pointer, Pointer, int, int]  # the same, then the count and size of windows
+
+
+class WindowedFourier(Operator):
+    """Builds an array from the spectra of its windows; the adjoint gives those spectra.
+
+    It is a tight frame, in any number of dimensions, with time last. The model has the shape
+    (windows..., wavenumbers..., frequencies, 2), the last axis being real and imaginary parts.
+    This is the plain statement of what `FourierShrinkage` does without storing the spectra.
+    """
+
+    def __init__(self, windows: Windows) -> None:
+        self._windows = windows
+        *others, size = windows.model_shape
+        self._axes = tuple(range(-len(windows.axes), 0))
+        self._half_bin = np.exp(-1j * np.pi * np.arange(size) / size)
+        super().__init__((*others, size // 2, 2), windows.data_shape)
+
+    def _forward(self, model: Samples) -> Samples:
+        sizes = self._windows.model_shape[-len(self._axes) :]
+        spectra = model.view(np.complex64)[..., 0]
+        pieces = np.fft.ifftn(spectra, sizes, self._axes, "ortho") * self._half_bin.conj()
+        return self._windows.forward(np.sqrt(2) * pieces.real)
+
+    def _adjoint(self, data: Samples) -> Samples:
+        pieces = np.sqrt(2) * self._windows.adjoint(data) * self._half_bin
+        spectra = np.fft.fftn(pieces, axes=self._axes, norm="ortho")[..., : self.model_shape[-2]]
+        return np.stack([spectra.real, spectra.imag], axis=-1).astype(np.float32)
+
+
+class FourierShrinkage:
+    """Multiplies each coefficient c of `WindowedFourier` by max(0, 1 − λ²/|c|²), in place.
+
+    `shape` is (points, time) or (lines, points, time). Each window size must be a power of two,
+    and each length a multiple of half its size. The buffers make an instance unfit for sharing
+    between threads.
+    """
+
+    def __init__(self, shape: Shape, sizes: Shape) -> None:
+        shortest = (SHORTEST_SPACE,) * (len(shape) - 1) + (SHORTEST_TIME,)
+        for length, size, least in zip(shape, sizes, shortest, strict=True):
+            if size < least or size & (size - 1) or length < size or length % (size // 2):
+                raise ValueError(f"windows of {sizes} do not tile {shape}")
+        self.windows = Windows([Axis.cover(*pair) for pair in zip(shape, sizes, strict=True)])
+        self.rows = -(-prod(shape[:-1]) // WIDTH) * WIDTH
+        """The traces that `shrink` takes: those of the panel, then filler to a multiple of 16."""
+        *space, time = self.windows.axes
+        half = time.size // 2
+        plans = [(axis.tapers, twiddles(axis.size)) for axis in space]
+        self._lines = plans[0] if len(space) == 2 else (np.ones((0, 0), np.float32), twiddles(1))
+        self._points, self._time = plans[-1], (time.tapers, twiddles(half))
+        self._half_bin = np.exp(1j * np.pi * np.arange(half) / time.size).astype(np.complex64)
+        self._gain = half * prod(sizes[:-1])
+        # Place k of the half-length transform holds the frequency |2k − ½|, folded at Nyquist.
+        frequencies = np.abs((2 * bit_reversed(half) - 0.5 + half) % time.size - half)
+        places = np.argsort(frequencies)
+        steps = np.arange(WIDTH)
+        self._tables = (steps * shape[-1], steps * FLOATS, places * FLOATS)
+        strip = sizes[0] * shape[1] if len(space) == 2 else 0
+        counts = (self.rows * half // WIDTH,) * 2 + (strip, strip // 2, 2 * max(sizes))
+        self._buffers = tuple(lanes.allocate(count) for count in counts)
+
+    def shrink(self, traces: Samples, threshold: float) -> float:
+        """Shrink (rows, time) traces. Returns the largest |c| that there was before."""
+        if traces.shape != (self.rows, self.windows.data_shape[-1]) or traces.dtype != np.float32:
+            raise ValueError(f"traces of shape {traces.shape} do not fit these windows")
+        if not (traces.flags.c_contiguous and traces.flags.writeable):
+            raise ValueError("traces must be contiguous and writable")
+        level = np.float32(min(max(threshold**2 * self._gain, 1e-30), 1e37))
+        peak = _shrink(
+            traces,
+            (level, np.float32(1 / self._gain)),
+            (self._lines, self._points, self._time),
+            self._half_bin,
+            self._tables,
+            self._buffers,
+        )
+        return float(np.sqrt(peak / self._gain))
+
+
+@inlined
+def _pointers(plan: _Plan) -> _Pointers:
+    tapers, table = plan
+    return pointer(tapers), pointer(table), tapers.shape[0], tapers.shape[1]
+
+
+@inlined
+def _shrink_points(
+    row: Pointer, points: _Pointers, work: Pointer, level: float, peak: float
+) -> float:
+    """Along one row: transform each window, shrink it, and transform back."""
+    tapers, table, count, size = points
+    half, carried = size >> 1, ahead(work, size)
+    for place in range(half):
+        carried[place] = zeros()
+    for window in range(count):
+        part, taper = ahead(row, window * half), ahead(tapers, window * size)
+        energy = zeros()
+        for place in range(size):
+            work[place] = tapered = part[place] * taper[place]
+            energy = energy + power(tapered)
+        # No coefficient holds more than all of the energy, so quiet windows need no transform.
+        strongest = largest(energy) * np.float32(size)
+        if strongest > min(level, peak):
+            fft(work, size, table)
+            powers = zeros()
+            for place in range(size):
+                powers = maximum(powers, power(work[place]))
+                work[place] = shrunk(work[place], level)
+            strongest = largest(powers)
+            peak = max(peak, strongest)
+        if strongest > level:
+            inverse_fft(work, size, table)
+            _overlap(work, taper, half, carried, part, 1)
+        else:
+            for place in range(half):
+                part[place], carried[place] = carried[place], zeros()
+    for place in range(half):
+        row[count * half + place] = carried[place]
+    return peak
+
+
+@inlined
+def _overlap(
+    window: Pointer, taper: Pointer, half: int, carried: Pointer, out: Pointer, stride: int
+) -> None:
+    """Finish a window's first half, whose input is used up, and carry its second to the next."""
+    for place in range(half):
+        out[place * stride] = carried[place] + window[place] * taper[place]
+        carried[place] = window[half + place] * taper[half + place]
+
+
+@inlined
+def _to_strip(
+    part: Pointer, width: int, lines: _Pointers, window: int, work: Pointer, strip: Pointer
+) -> None:
+    """Transform one window of lines across the lines, for every point."""
+    tapers, table, _, size = lines
+    for point in range(width):
+        for line in range(size):
+            work[line] = part[line * width + point] * tapers[window * size + line]
+        fft(work, size, table)
+        for line in range(size):
+            strip[line * width + point] = work[line]
+
+
+@inlined
+def _from_strip(
+    strip: Pointer,
+    width: int,
+    lines: _Pointers,
+    window: int,
+    work: Pointer,
+    carried: Pointer,
+    part: Pointer,
+) -> None:
+    """The way back from `_to_strip`."""
+    tapers, table, count, size = lines
+    half = size >> 1
+    for point in range(width):
+        for line in range(size):
+            work[line] = strip[line * width + point]
+        inverse_fft(work, size, table)
+        own = ahead(carried, point * half)
+        _overlap(work, ahead(tapers, window * size), half, own, ahead(part, point), width)
+        if window == count - 1:
+            for line in range(half):
+                part[(half + line) * width + point], own[line] = own[line], zeros()
+
+
+@kernel
+def _shrink_space(
+    band: Pointer,
+    lines: _Pointers,
+    points: _Pointers,
+    buffers: tuple[Pointer, ...],
+    level: float,
+    peak: float,
+) -> float:
+    """Shrink sixteen frequencies of one time window, laid out as (line, point)."""
+    strip, carried, work = buffers
+    _, _, count, size = lines
+    width = (points[2] + 1) * (points[3] >> 1)
+    for window in range(max(count, 1)):
+        part = ahead(band, window * (size >> 1) * width)
+        if count:
+            _to_strip(part, width, lines, window, work, strip)
+        for wavenumber in range(max(size, 1)):
+            row = ahead(strip, wavenumber * width) if count else band
+            peak = _shrink_points(row, points, work, level, peak)
+        if count:
+            _from_strip(strip, width, lines, window, work, carried, part)
+    return peak
+
+
+@kernel
+def _to_bands(
+    block: Pointer,
+    taper: Pointer,
+    time: tuple[Pointer, Pointer, int],
+    tables: tuple[Pointer, ...],
+    work: Pointer,
+    bands: Pointer,
+    rows: int,
+) -> None:
+    """Transform one time window of sixteen traces, and store it as (band, trace)."""
+    table, half_bin, half = time
+    trace_rows, value_rows, frequency_rows = tables
+    for first in range(0, half, WIDTH):  # the window's halves become real and imaginary parts
+        for part in range(2):
+            shift = (part * half + first, part * WIDTH)
+            transpose(block, trace_rows, ahead(work, first), value_rows, shift)
+    for place in range(half):
+        work[place] = scaled(work[place], taper[place], taper[half + place]) * half_bin[place]
+    fft(work, half, table)
+    for band in range(half // WIDTH):
+        for part in (0, WIDTH):
+            source_rows, target = ahead(frequency_rows, band * WIDTH), ahead(bands, band * rows)
+            transpose(work, source_rows, target, value_rows, (part, part))
+
+
+@kernel
+def _from_bands(
+    bands: Pointer,
+    rows: int,
+    taper: Pointer,
+    time: tuple[Pointer, Pointer, int],
+    tables: tuple[Pointer, ...],
+    work: Pointer,
+    carried: Pointer,
+    scale: float,
+) -> None:
+    """The way back from `_to_bands`, up to the two halves in `work`; the first is finished."""
+    table, half_bin, half = time
+    _, value_rows, frequency_rows = tables
+    for band in range(half // WIDTH):
+        for part in (0, WIDTH):
+            source, target_rows = ahead(bands, band * rows), ahead(frequency_rows, band * WIDTH)
+            transpose(source, value_rows, work, target_rows, (part, part))
+    inverse_fft(work, half, table)
+    for place in range(half):
+        halves = work[place] * half_bin[place].conjugate()
+        halves = scaled(halves, scale * taper[place], scale * taper[half + place])
+        work[place], carried[place] = halves + scaled(turned(carried[place]), 1, 0), halves
+
+
+@kernel
+def _shrink(
+    traces: Samples,
+    factors: tuple[float, float],
+    plans: tuple[_Plan, _Plan, _Plan],
+    half_bin: np.ndarray,
+    tables: tuple[Indices, Indices, Indices],
+    buffers: tuple[Samples, ...],
+) -> float:
+    level, scale = factors
+    rows, samples = traces.shape
+    lines, points = _pointers(plans[0]), _pointers(plans[1])
+    tapers, table, count, size = _pointers(plans[2])
+    half = size >> 1
+    time = (table, pointer(half_bin), half)
+    offsets = (pointer(tables[0]), pointer(tables[1]), pointer(tables[2]))
+    bands, carried, work = lanes_of(buffers[0]), lanes_of(buffers[1]), lanes_of(buffers[4])
+    space = (lanes_of(buffers[2]), lanes_of(buffers[3]), work)
+    peak = np.float32(0)
+    for window in range(count):
+        start, taper = ahead(pointer(traces), window * half), ahead(tapers, window * size)
+        for row in range(0, rows, WIDTH):
+            _to_bands(
+                ahead(start, row * samples), taper, time, offsets, work, ahead(bands, row), rows
+            )
+        for band in range(half // WIDTH):
+            peak = _shrink_space(ahead(bands, band * rows), lines, points, space, level, peak)
+        for row in range(0, rows, WIDTH):
+            block, own = ahead(start, row * samples), ahead(carried, row // WIDTH * half)
+            _from_bands(ahead(bands, row), rows, taper, time, offsets, work, own, scale)
+            # The last window has no successor, so its second half is finished too.
+            for part in range(2 if window == count - 1 else 1):
+                for first in range(0, half, WIDTH):
+                    shift = (part * WIDTH, part * half + first)
+                    transpose(ahead(work, first), offsets[1], block, offsets[0], shift)
+    buffers[1][:] = 0
+    return peak

@@ -1,0 +1,138 @@
+"""The loop that `fk` and `rank-reduction` share: honour the recording, then the prior."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from pydantic import Field
+
+from seisdeblend.operators.base import Samples
+from seisdeblend.operators.compile import kernel
+from seisdeblend.solvers.contract import Settings, Solution
+from seisdeblend.solvers.gather import Gather
+from seisdeblend.solvers.spectrum import local_rms
+
+_FIRST_THRESHOLD = 0.3
+_USUAL_LAST_THRESHOLD, _LOWEST_THRESHOLD = 3e-4, 1e-5
+
+
+class Model(Protocol):
+    """An estimate of the gather, which starts at zero, with the prior that it must obey.
+
+    Only recordings pass in and out, so that a model's parts can live on several machines.
+    """
+
+    def peak(self, update: Samples) -> float:
+        """The largest coefficient that the records of `update` have."""
+
+    def step(self, update: Samples, threshold: float, momentum: float) -> Samples:
+        """Add the records of `update`, apply the prior, carry on by `momentum`, and blend."""
+
+    def traces(self) -> Samples:
+        """The estimate, as (cell, time). The model is not used again."""
+
+
+class InversionSettings(Settings):
+    iterations: int | None = Field(
+        None,
+        ge=1,
+        le=100_000,
+        description="By default about 30 at fold 2, and more with the fold and the dynamic range.",
+    )
+    momentum: float | None = Field(
+        None, ge=0, lt=1, description="By default 0.65 at fold 2, rising with the fold."
+    )
+    last_threshold: float | None = Field(
+        None,
+        gt=0,
+        le=_FIRST_THRESHOLD,
+        description="Where the falling threshold ends, relative to the largest coefficient. By "
+        "default 3e-4, or lower if the quiet parts of the recording are weaker than that.",
+    )
+
+    def planned_iterations(self, fold: float, last_threshold: float = _USUAL_LAST_THRESHOLD) -> int:
+        decades = np.log10(_FIRST_THRESHOLD / min(last_threshold, _USUAL_LAST_THRESHOLD))
+        return self.iterations or round(10 * decades * np.sqrt(max(fold, 2) / 2))
+
+    def planned_momentum(self, fold: float) -> float:
+        return (
+            min(0.92, 1 - 0.35 * np.sqrt(2 / max(fold, 2)))
+            if self.momentum is None
+            else self.momentum
+        )
+
+
+Weighting = Callable[[Samples, float], tuple[Samples, float]]
+"""From the residual and the threshold that is due, to the residual and threshold to use."""
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The threshold and momentum of each iteration."""
+
+    thresholds: np.ndarray
+    momentum: float
+
+    @classmethod
+    def falling(cls, gather: Gather, peak: float, settings: InversionSettings) -> Schedule:
+        """Thresholds fall geometrically, so that strong events are settled before weak ones."""
+        last = settings.last_threshold or _last_threshold(gather, peak)
+        # Holes slow convergence as a higher fold does: there are fewer data for each unknown.
+        fold = gather.fold / _share_known(gather)
+        count = settings.planned_iterations(fold, last)
+        thresholds = peak * np.geomspace(_FIRST_THRESHOLD, last, count)
+        return cls(thresholds, settings.planned_momentum(fold))
+
+
+def invert(
+    gather: Gather, model: Model, schedule: Schedule, weighting: Weighting | None = None
+) -> Solution:
+    """Iterate d ← prior(d + Γᵀ(b − Γd) / fold), with momentum.
+
+    With firing times on whole samples the inner step is the exact projection onto Γd = b, so
+    no step length has to be estimated.
+    """
+    history = []
+    residual = gather.recording
+    for number, threshold in enumerate(schedule.thresholds, 1):
+        if weighting:
+            residual, threshold = weighting(residual, threshold)
+        momentum = schedule.momentum if number < len(schedule.thresholds) else 0.0
+        blended = model.step(residual * gather.step, threshold, momentum)
+        residual = _unexplained(gather.recording, gather.step, blended)
+        history.append(gather.misfit(residual))
+    return Solution(model.traces(), history)
+
+
+@kernel
+def extrapolate(estimate: Samples, previous: Samples, momentum: float) -> None:
+    """Carry a flat estimate on along its last change, and remember where it stood."""
+    factor = np.float32(momentum)
+    for index in range(len(estimate)):
+        now = estimate[index]
+        estimate[index] = now + factor * (now - previous[index])
+        previous[index] = now
+
+
+@kernel
+def _unexplained(recording: Samples, step: Samples, blended: Samples) -> Samples:
+    """The residual, written over `blended`."""
+    for index in range(len(blended)):
+        blended[index] = recording[index] - blended[index] if step[index] else 0
+    return blended
+
+
+def _last_threshold(gather: Gather, peak: float) -> float:
+    levels = local_rms(gather.recording, 64)
+    quiet = float(np.median(levels[levels > 0])) if levels.any() else 0.0
+    return float(np.clip(0.1 * quiet / max(peak, 1e-30), _LOWEST_THRESHOLD, _USUAL_LAST_THRESHOLD))
+
+
+def _share_known(gather: Gather) -> float:
+    filled = len(np.unique(gather.layout.cells)) / gather.layout.cell_count
+    return max(
+        0.25, filled * np.count_nonzero(gather.step) / np.count_nonzero(gather.blending.fold)
+    )
