@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -56,6 +56,25 @@ class Solution:
     """Named components that sum to `traces`, for methods that have them."""
 
 
+class Model(Protocol):
+    """An estimate of the gather, which starts at zero, with the prior that it must obey.
+
+    Only recordings pass in and out while it is refined, so its parts can live on many machines.
+    """
+
+    def peak(self, update: Samples) -> float:
+        """The largest coefficient that the records of `update` have."""
+
+    def step(self, update: Samples, threshold: float, momentum: float) -> Samples:
+        """Add the records of `update`, apply the prior, carry on by `momentum`, and blend."""
+
+    def traces(self, cells: slice) -> Samples:
+        """Part of the estimate, as (cell, time). No step is taken afterwards."""
+
+
+Spread = Callable[[Callable[[int, int], Model]], Model]
+"""Makes band k of n on each of n workers, with the given function, and returns their sum."""
+
 SettingsType = TypeVar("SettingsType", bound=Settings)
 
 
@@ -69,3 +88,5 @@ class Solver(Generic[SettingsType]):
     solve: Callable[[Gather, SettingsType], Solution]
     rebuilds: bool = False
     """Whether it fills the cells where no shot was fired."""
+    solve_in_bands: Callable[[Gather, SettingsType, Spread], Solution] | None = None
+    """`solve`, for methods whose frequencies can be spread over workers."""

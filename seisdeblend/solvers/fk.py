@@ -49,11 +49,12 @@ class FkSettings(InversionSettings):
     )
 
     trials = (
-        {"window_shots": 16},
-        {"window_shots": 16, "window_lines": 16, "alternate": False},
         {"window_shots": 8, "window_lines": 8},
-        {"window_shots": 64},
-        {"alternate": False},
+        {"window_shots": 16, "window_lines": 16},
+        {"window_shots": 64, "window_lines": 64},
+        {"window_time": 0.128},
+        {"window_time": 0.512},
+        {"iterations": 60},
     )
 
     @model_validator(mode="before")
@@ -167,9 +168,9 @@ class _SparseTraces:
         self._blending.add_blended(self._estimate, blended, self._lead)
         return blended
 
-    def traces(self) -> Samples:
-        del self._previous, self._cycle  # make room for the copy
-        return self._estimate[self._rows, self._lead : self._lead + self._gather.samples]
+    def traces(self, cells: slice) -> Samples:
+        self._previous, self._cycle = self._estimate, []  # make room for the copy
+        return self._estimate[self._rows[cells], self._lead : self._lead + self._gather.samples]
 
     def _shrink(self, threshold: float) -> float:
         frames = self._cycle[0]

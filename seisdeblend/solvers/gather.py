@@ -67,7 +67,7 @@ class Gather:
         samples = samples or record_samples
         live = np.ones(shots, bool) if live is None else live
         starts = firing_times + start if record_starts is None else record_starts
-        firings, cuts, length = _close_silences(
+        firings, cuts, length = close_silences(
             (firing_times + start) / interval, starts / interval, live, samples, record_samples
         )
         recording, recorded = _average(records, Blending(cuts, record_samples, length), live)
@@ -102,6 +102,10 @@ class Gather:
         """Which samples of `records` were recorded: not those of holes or of dead stretches."""
         return np.asarray(self.blending.cut(self.recorded.astype(np.float32)) > 0.5)
 
+    def by_shot(self) -> Blending:
+        """Blending for traces that are one to a shot, in the order of the shots."""
+        return Blending(self.blending.starts, self.samples, len(self.recording))
+
     def residual(self, traces: Samples) -> Samples:
         """What the traces leave unexplained of the recording."""
         return np.asarray((self.recording - self.blending.forward(traces)) * self.recorded)
@@ -110,16 +114,21 @@ class Gather:
         """The RMS of a residual, relative to that of the recording."""
         return float(np.sqrt(np.dot(residual, residual) / self._recorded_count))
 
-    def with_recording(self, recording: Samples) -> Gather:
-        """The same shots, with another recording in the same units."""
-        return replace(self, recording=recording)
+    def refired(self, traces: Samples, starts: Reals) -> Gather:
+        """The gather that (shot, time) traces would give, had they been fired at `starts`."""
+        length, layout = len(self.recording), self.layout
+        recording = Blending(starts, self.samples, length).forward(traces)
+        blending = Blending(starts, self.samples, length, layout.cells, layout.cell_count)
+        recorded = blending.fold > 0
+        scale = _normalise(recording, recorded)
+        return replace(self, recording=recording, recorded=recorded, blending=blending, scale=scale)
 
     @cached_property
     def _recorded_count(self) -> int:
         return max(1, int(np.count_nonzero(self.recorded)))
 
 
-def _close_silences(
+def close_silences(
     firings: Reals, cuts: Reals, live: Mask, samples: int, record_samples: int
 ) -> tuple[Reals, Reals, int]:
     """Place firings and record starts, given in samples, on a recording without silences.

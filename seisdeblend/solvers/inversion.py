@@ -4,35 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 from pydantic import Field
 
 from seisdeblend.operators.base import Samples
 from seisdeblend.operators.compile import kernel
-from seisdeblend.solvers.contract import Settings, Solution
+from seisdeblend.solvers.contract import Model, Settings, Solution
 from seisdeblend.solvers.gather import Gather
 from seisdeblend.solvers.spectrum import local_rms
 
 _FIRST_THRESHOLD = 0.3
 _USUAL_LAST_THRESHOLD, _LOWEST_THRESHOLD = 3e-4, 1e-5
-
-
-class Model(Protocol):
-    """An estimate of the gather, which starts at zero, with the prior that it must obey.
-
-    Only recordings pass in and out, so that a model's parts can live on several machines.
-    """
-
-    def peak(self, update: Samples) -> float:
-        """The largest coefficient that the records of `update` have."""
-
-    def step(self, update: Samples, threshold: float, momentum: float) -> Samples:
-        """Add the records of `update`, apply the prior, carry on by `momentum`, and blend."""
-
-    def traces(self) -> Samples:
-        """The estimate, as (cell, time). The model is not used again."""
 
 
 class InversionSettings(Settings):
@@ -51,6 +34,12 @@ class InversionSettings(Settings):
         le=_FIRST_THRESHOLD,
         description="Where the falling threshold ends, relative to the largest coefficient. By "
         "default 3e-4, or lower if the quiet parts of the recording are weaker than that.",
+    )
+    tolerance: float = Field(
+        0,
+        ge=0,
+        lt=1,
+        description="Stop early once the misfit, relative to the data, is below this.",
     )
 
     def planned_iterations(self, fold: float, last_threshold: float = _USUAL_LAST_THRESHOLD) -> int:
@@ -75,6 +64,7 @@ class Schedule:
 
     thresholds: np.ndarray
     momentum: float
+    tolerance: float
 
     @classmethod
     def falling(cls, gather: Gather, peak: float, settings: InversionSettings) -> Schedule:
@@ -84,7 +74,7 @@ class Schedule:
         fold = gather.fold / _share_known(gather)
         count = settings.planned_iterations(fold, last)
         thresholds = peak * np.geomspace(_FIRST_THRESHOLD, last, count)
-        return cls(thresholds, settings.planned_momentum(fold))
+        return cls(thresholds, settings.planned_momentum(fold), settings.tolerance)
 
 
 def invert(
@@ -104,7 +94,9 @@ def invert(
         blended = model.step(residual * gather.step, threshold, momentum)
         residual = _unexplained(gather.recording, gather.step, blended)
         history.append(gather.misfit(residual))
-    return Solution(model.traces(), history)
+        if history[-1] < schedule.tolerance:
+            break
+    return Solution(model.traces(slice(0, gather.layout.cell_count)), history)
 
 
 @kernel

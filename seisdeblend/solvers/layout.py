@@ -67,6 +67,12 @@ class Layout:
     def cell_count(self) -> int:
         return int(self.panels[-1].rows.stop)
 
+    @property
+    def is_gridded(self) -> bool:
+        """Whether most of the cells lie in grids."""
+        gridded = sum(prod(panel.shape) for panel in self.panels if panel.is_grid)
+        return 2 * gridded > self.cell_count
+
     def lines(self) -> Iterator[Panel]:
         """Every panel, as single lines."""
         for panel in self.panels:

@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from seisdeblend.errors import InputError, unknown_name, validated
-from seisdeblend.solvers import fk
+from seisdeblend.solvers import fk, rank_reduction
 from seisdeblend.solvers.contract import Settings, Solver
 
 _REGISTERED: tuple[Solver[Any], ...] = (
     fk.SOLVER,  # the default comes first
+    rank_reduction.SOLVER,
 )
 SOLVERS = {solver.name: solver for solver in _REGISTERED}
 DEFAULT_SOLVER = _REGISTERED[0].name

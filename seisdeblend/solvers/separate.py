@@ -11,8 +11,7 @@ import psutil
 
 from seisdeblend.errors import InputError
 from seisdeblend.operators.base import Indices, Reals, Samples
-from seisdeblend.operators.blending import Blending
-from seisdeblend.solvers.contract import Settings, Solution, Solver
+from seisdeblend.solvers.contract import Settings, Solution, Solver, Spread
 from seisdeblend.solvers.gather import Gather, Outline
 
 
@@ -40,10 +39,14 @@ def check_fit(solver: Solver[Any], settings: Settings, outline: Outline) -> None
         )
 
 
-def solve(gather: Gather, solver: Solver[Any], settings: Settings) -> Solution:
+def solve(
+    gather: Gather, solver: Solver[Any], settings: Settings, spread: Spread | None = None
+) -> Solution:
     """The coherent signal of each cell, in the units of the gather's recording."""
     if gather.scale == 0:
         return Solution(np.zeros(gather.blending.model_shape, np.float32), ())
+    if spread and solver.solve_in_bands:
+        return solver.solve_in_bands(gather, settings, spread)
     return solver.solve(gather, settings)
 
 
@@ -57,9 +60,13 @@ def finish(
     traces = solution.traces[cells]
     if settings.add_residual:
         residual *= gather.step
-        by_shot = Blending(gather.blending.starts, gather.samples, len(residual))
-        by_shot.add_cut(residual, traces)
+        gather.by_shot().add_cut(residual, traces)
     scale = np.float32(gather.scale)
     traces *= scale
     parts = {name: scale * part[cells] for name, part in solution.parts.items()}
     return Separation(traces, np.asarray(solution.history, np.float64), misfit, parts)
+
+
+def separate(gather: Gather, solver: Solver[Any], settings: Settings) -> Samples:
+    """One finished trace for each shot."""
+    return finish(gather, solve(gather, solver, settings), settings).deblended

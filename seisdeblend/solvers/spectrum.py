@@ -31,6 +31,13 @@ def dominant_frequency(gather: Gather) -> float:
     return float(frequencies[max(1, int(np.searchsorted(total, total[-1] / 2)))])
 
 
+def highest_frequency(gather: Gather) -> float:
+    """The frequency above which the recording holds a millionth of its power."""
+    frequencies, power = power_spectrum(gather)
+    total = np.cumsum(power)
+    return float(frequencies[np.searchsorted(total, total[-1] * (1 - 1e-6))])
+
+
 def local_rms(recording: Samples, size: int) -> Samples:
     """The RMS of each whole segment of `size` samples."""
     segments = _segments(recording, min(size, len(recording)))

@@ -1,0 +1,251 @@
+"""`rank-reduction`: inversion for a gather whose frequency slices have low rank.
+
+Cheng and Sacchi (2015), A fast rank-reduction algorithm for 3D deblending via randomized QR
+decomposition.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from seisdeblend.errors import InputError
+from seisdeblend.operators.base import Indices, Reals, Samples, Shape
+from seisdeblend.operators.blending import Blending
+from seisdeblend.operators.low_rank import Matrices, Matrix, randomized_qr, truncated_svd
+from seisdeblend.operators.slices import FrequencySlices, slice_frequencies
+from seisdeblend.operators.windows import Axis
+from seisdeblend.solvers.contract import Demand, Solution, Solver, Spread
+from seisdeblend.solvers.gather import Gather, Outline
+from seisdeblend.solvers.inversion import InversionSettings, Schedule, extrapolate, invert
+from seisdeblend.solvers.layout import Layout
+from seisdeblend.solvers.spectrum import dominant_frequency, highest_frequency
+
+_PERIODS_IN_WINDOW = 6
+_WHOLE = 10**9
+_BLOCK_SAMPLES = 2**18  # traces pass through the time domain this many samples at a time
+
+
+class RankReductionSettings(InversionSettings):
+    method: Literal["subspace", "rqrd", "svd"] = Field(
+        "subspace",
+        description="subspace reuses singular vectors, in windows, with a falling threshold. rqrd "
+        "(randomized QR) and svd are the paper's projections to a fixed rank.",
+    )
+    rank: int | None = Field(
+        None,
+        ge=1,
+        le=1000,
+        description="The rank of each matrix, or for subspace the most that it may reach. By "
+        "default 12 for subspace; for rqrd and svd, an eighth and a twentieth of the matrix.",
+    )
+    window_shots: int | None = Field(
+        None,
+        ge=4,
+        description="Shots along a line in a window. By default 32 on a line and 48 on a grid; "
+        "for rqrd and svd on a grid, all.",
+    )
+    window_lines: int | None = Field(None, ge=4, description="Lines in a window; as window_shots.")
+    window_time: float | None = Field(
+        None,
+        gt=0,
+        description="Seconds in a window. By default six periods of the dominant frequency; for "
+        "rqrd and svd on a grid, the whole trace.",
+    )
+    min_frequency: float = Field(0, ge=0, description="Hertz.")
+    max_frequency: float | None = Field(
+        None, gt=0, description="Hertz. By default the top of the data's band."
+    )
+    seed: int = Field(0, ge=0, description="Of the random sketches, with the frequency.")
+
+    trials = (
+        {"window_shots": 16, "window_lines": 16},
+        {"window_shots": 64, "window_lines": 64},
+        {"window_time": 0.128},
+        {"window_time": 0.512},
+    )
+
+    @model_validator(mode="after")
+    def _check_band(self) -> Self:
+        if self.max_frequency is not None and self.max_frequency <= self.min_frequency:
+            raise ValueError("max_frequency must be above min_frequency")
+        return self
+
+    def as_printed(self, layout: Layout) -> bool:
+        """Whether whole slices of whole traces are the default, as in the paper."""
+        return self.method != "subspace" and layout.is_gridded
+
+    def window(self, layout: Layout) -> Shape:
+        default = _WHOLE if self.as_printed(layout) else 48 if layout.is_gridded else 32
+        return self.window_lines or default, self.window_shots or default
+
+    def demand(self, outline: Outline) -> Demand:
+        if self.min_frequency >= 0.5 / outline.interval:
+            raise InputError(
+                f"min_frequency is above the Nyquist frequency, {0.5 / outline.interval:g} Hz"
+            )
+        samples = outline.layout.cell_count * outline.samples
+        cost = {"subspace": 25e-9, "rqrd": 100e-9, "svd": 700e-9}[self.method]
+        cost *= 1 if outline.layout.is_gridded else 10
+        return Demand(26 * samples, cost * samples * self.planned_iterations(outline.fold))
+
+
+def solve(
+    gather: Gather, settings: RankReductionSettings, spread: Spread | None = None
+) -> Solution:
+    """Minimise |b − Γd|² while each frequency's matrix of shots has low rank.
+
+    Each iteration takes a gradient step, and projects every slice (the paper's algorithm 1).
+    """
+    problem = _Problem.of(gather, settings)
+    make = partial(_Band, problem)
+    model = spread(make) if spread else make(0, 1)
+    if settings.method == "subspace":
+        schedule = Schedule.falling(gather, model.peak(gather.recording * gather.step), settings)
+    else:
+        count = settings.planned_iterations(gather.fold)
+        schedule = Schedule(np.zeros(count), settings.momentum or 0.0, settings.tolerance)
+    return invert(gather, model, schedule)
+
+
+@dataclass(frozen=True)
+class _Problem:
+    """All that a band needs but the recording. It is small, and is sent to each worker once."""
+
+    settings: RankReductionSettings
+    layout: Layout
+    starts: Reals
+    length: int
+    time: Axis
+    bins: Indices
+
+    @classmethod
+    def of(cls, gather: Gather, settings: RankReductionSettings) -> _Problem:
+        seconds = settings.window_time or _PERIODS_IN_WINDOW / dominant_frequency(gather)
+        size = max(8, 2 * round(seconds / gather.interval / 2))
+        if size >= gather.samples or (
+            settings.as_printed(gather.layout) and not settings.window_time
+        ):
+            time = Axis.cover(gather.samples, gather.samples + gather.samples % 2, overlap=0)
+        else:
+            time = Axis.cover(gather.samples, size)
+        frequencies = slice_frequencies(time.size, gather.interval)
+        # A window smears the band's edge over a bin or two.
+        highest = settings.max_frequency or highest_frequency(gather) + 4 * frequencies[0]
+        bins = np.flatnonzero((frequencies >= settings.min_frequency) & (frequencies <= highest))
+        if not len(bins):
+            raise InputError(
+                f"no frequency lies between {settings.min_frequency:g} and {highest:g} Hz; "
+                "widen the band, or lengthen window_time"
+            )
+        layout = Layout(
+            tuple(replace(panel, positions=None) for panel in gather.layout.panels),
+            gather.layout.cells,
+        )
+        return cls(settings, layout, gather.blending.starts, len(gather.recording), time, bins)
+
+
+class _Band:
+    """Every n-th frequency of the estimate, from the k-th on, held as slices."""
+
+    def __init__(self, problem: _Problem, k: int, n: int) -> None:
+        self._settings, self._bins = problem.settings, problem.bins[k::n]
+        layout, self._length = problem.layout, problem.length
+        self._transform = FrequencySlices(problem.time, self._bins, layout.cell_count)
+        panels = [(panel.first, panel.shape) for panel in layout.panels]
+        self._matrices = Matrices.cover(panels, self._settings.window(layout))
+        self._slices, self._previous = (
+            np.zeros(self._transform.model_shape, np.float32) for _ in "ab"
+        )
+        self._blocks = _blocks(problem)
+        self._iteration = 0
+        if self._settings.method == "subspace":
+            rank = min(self._settings.rank or 12, *self._matrices.shares.shape[1:])
+            self._vectors = {
+                place: self._matrices.random_vectors(rank, self._random(*place))
+                for place in np.ndindex(self._slices.shape[:2])
+            }
+
+    def peak(self, update: Samples) -> float:
+        self._add(update)
+        peak = 0.0
+        for place, vectors in self._vectors.items():
+            for _ in range(3):  # the first singular vectors start at random
+                peak = max(peak, self._matrices.shrink(self._slices[place].copy(), vectors, np.inf))
+        self._slices[:] = 0
+        return peak
+
+    def step(self, update: Samples, threshold: float, momentum: float) -> Samples:
+        self._add(update)
+        self._iteration += 1
+        for place in np.ndindex(self._slices.shape[:2]):
+            plane = self._slices[place]
+            if self._settings.method == "subspace":
+                self._matrices.shrink(plane, self._vectors[place], threshold)
+            else:
+                self._matrices.project(plane, partial(self._reduce, self._random(*place)))
+            extrapolate(plane.ravel(), self._previous[place].ravel(), momentum)
+        blended = np.zeros(self._length, np.float32)
+        for cells, blending in self._blocks:
+            blending.add_blended(self._transform.traces(self._slices[..., cells]), blended)
+        return blended
+
+    def traces(self, cells: slice) -> Samples:
+        self._previous, self._vectors = self._slices, {}  # make room for the result
+        return self._transform.traces(self._slices[..., cells])
+
+    def _add(self, update: Samples) -> None:
+        for cells, blending in self._blocks:
+            self._transform.add_slices(blending.cut(update), self._slices[..., cells])
+
+    def _reduce(self, random: np.random.Generator, matrix: Matrix) -> Matrix:
+        side = min(matrix.shape)
+        if self._settings.method == "svd":
+            return truncated_svd(matrix, self._settings.rank or max(2, side // 20))
+        rank = self._settings.rank or max(4, side // 8)
+        # A sketch constrains one side only, so rows and columns take turns.
+        return (
+            randomized_qr(matrix, rank, random)
+            if self._iteration % 2
+            else randomized_qr(matrix.T, rank, random).T
+        )
+
+    def _random(self, window: int, frequency: int) -> np.random.Generator:
+        """Seeded by the frequency itself, so that it does not matter which band holds it."""
+        return np.random.default_rng(
+            [self._settings.seed, self._bins[frequency], window, self._iteration]
+        )
+
+
+def _blocks(problem: _Problem) -> list[tuple[slice, Blending]]:
+    """Runs of cells that fit the cache as traces, each with the blending of its own shots."""
+    cells, samples = problem.layout.cells, problem.time.length
+    order = np.argsort(cells, kind="stable")
+    edges = np.append(
+        np.arange(0, problem.layout.cell_count, max(64, _BLOCK_SAMPLES // samples)),
+        problem.layout.cell_count,
+    )
+    members = np.split(order, np.searchsorted(cells[order], edges[1:-1]))
+    return [
+        (
+            slice(first, last),
+            Blending(
+                problem.starts[shots], samples, problem.length, cells[shots] - first, last - first
+            ),
+        )
+        for first, last, shots in zip(edges[:-1], edges[1:], members, strict=True)
+    ]
+
+
+SOLVER = Solver(
+    "rank-reduction",
+    "Low-rank frequency slices (Cheng and Sacchi); for 3-D, and can be split by frequency.",
+    RankReductionSettings,
+    solve,
+    rebuilds=True,
+    solve_in_bands=solve,
+)
