@@ -1,10 +1,7 @@
 """Separate blended seismic shots: SEG-Y to zarr, deblended on Dask, with QC."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from seisdeblend.errors import InputError as InputError
+from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
 
@@ -12,21 +9,46 @@ __version__ = "0.1.0"
 _HOMES = {
     "Cluster": "deploy.settings",
     "InputError": "errors",
+    "SeisdeblendError": "errors",
     "blend": "pipeline.blend",
     "deblend": "pipeline.run",
     "deblend_gather": "pipeline.arrays",
+    "estimate_quality": "pipeline.arrays",
     "export_segy": "ingest.export",
     "ingest_segy": "ingest.ingest",
     "open_survey": "survey.dataset",
+    "write_report": "pipeline.report",
 }
-__all__ = sorted(_HOMES)
+__all__ = [
+    "Cluster",
+    "InputError",
+    "SeisdeblendError",
+    "blend",
+    "deblend",
+    "deblend_gather",
+    "estimate_quality",
+    "export_segy",
+    "ingest_segy",
+    "open_survey",
+    "write_report",
+]
 
+if TYPE_CHECKING:
+    from seisdeblend.deploy.settings import Cluster
+    from seisdeblend.errors import InputError, SeisdeblendError
+    from seisdeblend.ingest.export import export_segy
+    from seisdeblend.ingest.ingest import ingest_segy
+    from seisdeblend.pipeline.arrays import deblend_gather, estimate_quality
+    from seisdeblend.pipeline.blend import blend
+    from seisdeblend.pipeline.report import write_report
+    from seisdeblend.pipeline.run import deblend
+    from seisdeblend.survey.dataset import open_survey
+else:
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'seisdeblend' has no attribute {name!r}")
-    return getattr(import_module(f"seisdeblend.{_HOMES[name]}"), name)
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'seisdeblend' has no attribute {name!r}")
+        return getattr(import_module(f"seisdeblend.{_HOMES[name]}"), name)
 
-
-def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from seisdeblend import __version__
-from seisdeblend.cli import segy_commands
+from seisdeblend.cli import qc_commands, segy_commands, solve_commands
 from seisdeblend.errors import InputError, SeisdeblendError
 
 app = typer.Typer(
@@ -22,7 +22,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (*segy_commands.COMMANDS,):
+for command in (*segy_commands.COMMANDS, *solve_commands.COMMANDS, *qc_commands.COMMANDS):
     app.command()(command)
 
 

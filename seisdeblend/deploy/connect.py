@@ -2,22 +2,120 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
+import dask
 from dask.system import CPU_COUNT
+from dask.utils import format_bytes
 
-from seisdeblend.deploy.settings import Cluster
-from seisdeblend.deploy.threads import Threads
+from seisdeblend.deploy.jobs import WORKER_CONFIG, Jobs
+from seisdeblend.deploy.settings import QUEUES, Cluster
+from seisdeblend.deploy.threads import Threads, machine_memory
 from seisdeblend.deploy.workers import Workers
+from seisdeblend.errors import InputError
 from seisdeblend.survey.location import Location
 
 if TYPE_CHECKING:
     from distributed import Client
 
+_WORKER_OVERHEAD = 2**28  # the interpreter and its libraries
+_log = logging.getLogger(__name__)
+
 
 @contextmanager
-def connect(client: Client | Cluster | None, visible: Sequence[Location] = ()) -> Iterator[Workers]:
-    """Start workers, and stop those that were started. Each must see the `visible` locations."""
-    yield Threads(getattr(client, "workers", None) or CPU_COUNT)
+def connect(
+    client: Client | Cluster | None, visible: Sequence[Location] = (), task_bytes: float = 0
+) -> Iterator[Workers]:
+    """Start workers, and afterwards stop those that were started.
+
+    Each must see the `visible` locations, and have `task_bytes` of memory for each of its tasks.
+    """
+    cluster = client if isinstance(client, Cluster) else Cluster()
+    if client is None or (client is cluster and cluster.kind == "threads"):
+        yield Threads(check_cluster(cluster, task_bytes))
+        return
+    from seisdeblend.deploy.remote import Remote
+    from seisdeblend.deploy.watch import Watch
+
+    with ExitStack() as stack:
+        if isinstance(client, Cluster):
+            count = check_cluster(cluster, task_bytes)
+            started, tend = _start(stack, cluster, count)
+            _log.info("dashboard: %s", started.dashboard_link)
+        elif hasattr(client, "scheduler_info"):
+            started, tend, count = client, None, 1
+        else:
+            raise InputError(
+                f"client must be a Dask Client or a seisdeblend.Cluster, not {client!r}"
+            )
+        workers = Remote(started, Watch(started, visible, cluster.patience, count, tend))
+        _refuse_misfit(task_bytes, workers.memory_per_task(), "more memory or fewer threads")
+        yield workers
+
+
+def check_cluster(cluster: Cluster, task_bytes: float) -> int:
+    """The number of workers to start. Refuses what can be seen not to work before starting any."""
+    if cluster.kind in QUEUES:
+        remedy = "more `memory` or fewer `cores` in [cluster]"
+        _refuse_misfit(task_bytes, Jobs(cluster).memory_per_task, remedy)
+        return cluster.workers or 1
+    if cluster.options and "kind" not in cluster.model_fields_set:
+        _log.warning("running on threads: %s in [cluster] need a queue", ", ".join(cluster.options))
+    if cluster.kind not in ("threads", "local"):
+        return cluster.workers or 1
+    if not task_bytes:
+        return cluster.workers or CPU_COUNT
+    needed = task_bytes + _WORKER_OVERHEAD * (cluster.kind == "local")
+    count = cluster.workers or max(1, min(CPU_COUNT, int(machine_memory() // needed)))
+    _refuse_misfit(needed, machine_memory() / count, "fewer --workers")
+    return count
+
+
+def _refuse_misfit(needed: float, present: float | None, remedy: str) -> None:
+    if present and needed > present:
+        raise InputError(
+            f"a task needs about {format_bytes(round(needed))} of memory, and a worker has "
+            f"{format_bytes(round(present))} for each. Cut gathers up with a smaller --tile-size, "
+            f"or use {remedy}."
+        )
+
+
+def _start(stack: ExitStack, cluster: Cluster, count: int) -> tuple[Client, Any]:
+    """A client of the cluster, and the function that keeps up its jobs, if it has any."""
+    from distributed import Client, LocalCluster
+
+    from seisdeblend.deploy.queue import start_queue
+
+    # Pre-emption is no fault of the task that happened to be running.
+    stack.enter_context(
+        dask.config.set({**WORKER_CONFIG, "distributed.scheduler.allowed-failures": 5})
+    )
+    if cluster.kind in QUEUES:
+        keeper = stack.enter_context(start_queue(Jobs(cluster), count))
+        return stack.enter_context(Client(keeper.cluster, set_as_default=False)), keeper.tend
+    if cluster.kind == "local":
+        processes = LocalCluster(
+            n_workers=count,
+            threads_per_worker=1,
+            memory_limit=0,  # projected beforehand; the nanny's kill would only repeat the task
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            worker_dashboard_address="127.0.0.1:0",
+            security=True,
+            silence_logs=logging.CRITICAL,
+        )
+        stack.enter_context(processes)
+        return stack.enter_context(Client(processes, set_as_default=False)), None
+    target = {"address": cluster.kind}
+    if ":" not in cluster.kind:
+        if not Path(cluster.kind).is_file():
+            raise InputError(f"the scheduler file {cluster.kind} does not exist")
+        target = {"scheduler_file": cluster.kind}
+    try:
+        return stack.enter_context(Client(**target, set_as_default=False)), None
+    except (OSError, ValueError, RuntimeError, TypeError) as error:
+        raise InputError(f"no Dask scheduler answers at {cluster.kind}: {error}") from None

@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import partial
+from operator import methodcaller
 from typing import Any
 
 import dask.threaded
-from threadpoolctl import threadpool_limits
 
-from seisdeblend.deploy.workers import OnDone, Task, Workers
+from seisdeblend.deploy.workers import Broadcast, OnDone, Task, Workers, one_blas_thread
 
 
 class Threads(Workers):
     def __init__(self, count: int) -> None:
         self.count = count
+
+    def memory_per_task(self) -> float:
+        return machine_memory() / self.count
 
     def run(self, tasks: Sequence[Task], on_done: OnDone) -> None:
         reporting = threading.Lock()
@@ -36,5 +40,18 @@ class Threads(Workers):
             for task in tasks
         }
         # Leaving the pool waits for running tasks, so none writes after a store is unlocked.
-        with threadpool_limits(1), ThreadPoolExecutor(self.count) as pool:
+        with one_blas_thread(), ThreadPoolExecutor(self.count) as pool:
             dask.threaded.get(graph, list(graph), pool=pool)
+
+    @contextmanager
+    def hold(self, make: Callable[[int, int], object]) -> Iterator[Broadcast]:
+        with one_blas_thread(), ThreadPoolExecutor(self.count) as pool:
+            held = list(pool.map(make, range(self.count), [self.count] * self.count))
+            yield lambda *call: list(pool.map(methodcaller(*call), held))
+
+
+def machine_memory() -> float:
+    """The bytes that work on this machine may take: most of its memory, or of its cgroup's."""
+    from distributed.system import MEMORY_LIMIT
+
+    return 0.9 * MEMORY_LIMIT

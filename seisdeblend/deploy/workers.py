@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from threadpoolctl import threadpool_limits
+
 from seisdeblend.deploy.progress import progress
+from seisdeblend.errors import RunError
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -27,7 +31,32 @@ OnDone = Callable[[Task, Any], None]
 """Gets each task with its result, or with the exception that it raised. Raising stops the rest."""
 
 
+Broadcast = Callable[..., list[Any]]
+"""Calls a method, by name and with arguments, on the object that each worker holds."""
+
+
+class WorkerLostError(RunError):
+    """A worker died with work in hand."""
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Tasks run side by side, so threads inside them would only fight for the same cores."""
+    import scipy.linalg  # noqa: F401 (it has its own BLAS, which must be loaded to be limited)
+
+    with threadpool_limits(1):
+        yield
+
+
 class Workers(ABC):
+    @abstractmethod
+    def memory_per_task(self) -> float | None:
+        """The bytes that one task may use, if that is known."""
+
+    @abstractmethod
+    def hold(self, make: Callable[[int, int], object]) -> AbstractContextManager[Broadcast]:
+        """Have worker k of n keep `make(k, n)`. Calls raise `WorkerLostError` if one dies."""
+
     @abstractmethod
     def run(self, tasks: Sequence[Task], on_done: OnDone) -> None:
         """Run every task, and call `on_done` for each as it ends, never for two at once."""

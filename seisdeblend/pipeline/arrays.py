@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 
 from seisdeblend.errors import InputError
 from seisdeblend.operators.base import Indices, Reals, Samples, Shape
+from seisdeblend.qc.estimate import estimate_snr
 from seisdeblend.solvers.gather import Gather
 from seisdeblend.solvers.layout import Layout
 from seisdeblend.solvers.registry import DEFAULT_SOLVER, configure
-from seisdeblend.solvers.separate import Separation, check_fit, finish, solve
+from seisdeblend.solvers.separate import Separation, check_fit, finish, separate, solve
 from seisdeblend.survey.geometry import arrange
 from seisdeblend.survey.grid import SourceGrid
 
@@ -66,6 +67,29 @@ def deblend_gather(
     found = finish(given.gather, solve(given.gather, method, chosen), chosen, given.holes)
     parts = {name: given.restore(part) for name, part in found.parts.items()}
     return replace(found, deblended=given.restore(found.deblended), parts=parts)
+
+
+def estimate_quality(
+    records: ArrayLike,
+    firing_times: ArrayLike,
+    dt: float,
+    *,
+    positions: ArrayLike | None = None,
+    record_starts: ArrayLike | None = None,
+    live: ArrayLike | None = None,
+    lines: ArrayLike | None = None,
+    solver: str = DEFAULT_SOLVER,
+    **settings: Any,
+) -> float:
+    """The signal-to-noise ratio in dB that `deblend_gather` reaches with the same arguments.
+
+    It is estimated with no truth, at the cost of two separations. It counts blending noise
+    alone, not ambient noise, and is NaN for an all-zero gather.
+    """
+    method, chosen = configure(solver, settings)
+    gather = _read(records, firing_times, dt, positions, record_starts, live, lines).gather
+    check_fit(method, chosen, gather.outline)
+    return estimate_snr(gather, separate(gather, method, chosen), method, chosen)
 
 
 @dataclass(frozen=True)

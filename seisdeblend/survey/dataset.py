@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -31,11 +32,10 @@ def open_survey(store: PathOrUrl | Location, *, complete: bool = True) -> xr.Dat
     kind = ResultStore if kind_at(Location.of(store)) == ResultStore.kind else SurveyStore
     opened = kind.open(store, complete=complete)
     receivers, sources = opened.chunking.shard
-    dataset: xr.Dataset = xr.open_zarr(
-        str(opened.location),
-        consolidated=False,
-        chunks={"receiver": receivers, "source": sources, "time": -1},
-    )
+    chunks = {"receiver": receivers, "source": sources, "time": -1}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The specified chunks")  # of the small QC arrays
+        dataset: xr.Dataset = xr.open_zarr(str(opened.location), consolidated=False, chunks=chunks)
     return dataset.transpose(*_DIMENSIONS, ...)
 
 

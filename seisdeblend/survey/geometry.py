@@ -50,7 +50,7 @@ def arrange(
         origin = "line names and coordinates"
     else:
         pieces, origin = _by_coordinates(tracks, positions, towed)
-    grid = _split_into_panels(pieces, count, positions)
+    grid = _join(pieces, count, positions).split()
     _refuse_sparse(grid, origin)
     return grid, origin
 
@@ -213,23 +213,16 @@ def _bin_columns(lines: list[Reals]) -> Indices:
     return np.concatenate(columns).astype(np.int64)
 
 
-def _split_into_panels(pieces: list[_Piece], count: int, positions: Reals | None) -> SourceGrid:
+def _join(pieces: list[_Piece], count: int, positions: Reals | None) -> SourceGrid:
     panel, row, column = np.zeros((3, count), np.int64)
-    number = 0
-    for piece in pieces:
-        for band in _members(finder.split_at_jumps(piece.row)):
-            for part in finder.grouped(band, finder.split_at_jumps(piece.column[band])):
-                shots = piece.shots[part]
-                panel[shots] = number
-                row[shots] = piece.row[part] - piece.row[part].min()
-                column[shots] = piece.column[part] - piece.column[part].min()
-                number += 1
+    for number, piece in enumerate(pieces):
+        panel[piece.shots], row[piece.shots], column[piece.shots] = number, piece.row, piece.column
     return SourceGrid(panel, row, column, positions)
 
 
 def _refuse_sparse(grid: SourceGrid, origin: str) -> None:
     members, count = grid.members(), len(grid.panel)
-    cells = sum((grid.row[shots].max() + 1) * (grid.column[shots].max() + 1) for shots in members)
+    cells = grid.cell_count()
     alone = sum(len(shots) for shots in members if len(shots) < _SMALLEST_PANEL)
     if count < _LEAST_FILL * cells:
         fault = f"{count:,} shots fill {count / cells:.1%} of a grid of {cells:,} cells"

@@ -8,7 +8,7 @@ import numpy as np
 
 from seisdeblend.operators.base import Indices, Reals
 from seisdeblend.solvers.layout import Layout, Panel
-from seisdeblend.survey.lines import grouped
+from seisdeblend.survey.lines import grouped, split_at_jumps
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,17 @@ class SourceGrid:
     def members(self) -> list[Indices]:
         """The shots of each panel."""
         return grouped(np.arange(len(self.panel)), self.panel)
+
+    def split(self) -> SourceGrid:
+        """Panels cut wherever the shots leave a long gap, so that no window straddles one."""
+        panel = np.empty_like(self.panel)
+        number = 0
+        for shots in self.members():
+            for band in grouped(shots, split_at_jumps(self.row[shots])):
+                for part in grouped(band, split_at_jumps(self.column[band])):
+                    panel[part] = number
+                    number += 1
+        return SourceGrid(panel, self.row, self.column, self.positions)
 
     def layout(self, origin: Reals | None = None) -> Layout:
         """Panels just large enough for these shots.
@@ -50,6 +61,13 @@ class SourceGrid:
             cells[shots] = first + inside
             panels.append(Panel(first, shape, positions))
         return Layout(tuple(panels), cells)
+
+    def cell_count(self) -> int:
+        """The cells of `layout`, without making it."""
+        extents = (
+            (np.ptp(self.row[shots]), np.ptp(self.column[shots])) for shots in self.members()
+        )
+        return int(sum((rows + 1) * (columns + 1) for rows, columns in extents))
 
     def holes(self) -> SourceGrid:
         """The empty cells inside the survey's outline: with shots on both sides of them."""

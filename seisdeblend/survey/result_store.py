@@ -2,11 +2,68 @@
 
 from __future__ import annotations
 
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
+
+import numpy as np
 
 from seisdeblend.errors import InputError
+from seisdeblend.operators.base import Indices, Mask, Samples
+from seisdeblend.survey.blocks import Block, Chunking
+from seisdeblend.survey.catalogue import Catalogue
+from seisdeblend.survey.grid import SourceGrid
 from seisdeblend.survey.store import Store, kind_at
 from seisdeblend.survey.survey_store import SurveyStore
+
+PER_RECEIVER = {
+    "residual": "RMS that the coherent signal leaves unexplained, relative to the recording's",
+    "leakage": "mean local correlation of what was kept with what was removed",
+    "bursts": "share of the result's energy that stands far above its neighbours",
+    "iterations": "iterations of the solver",
+    "seconds": "time spent solving",
+    "estimated_snr": "signal-to-noise ratio in dB, estimated without the truth, on a sample",
+    "snr": "signal-to-noise ratio in dB against a truth, if one was given",
+}
+_PER_TRACE = {
+    "kept_energy": (np.float32, "sum of squares of the deblended trace"),
+    "removed_energy": (np.float32, "sum of squares of the record less the deblended trace"),
+    "rebuilt": (np.bool_, "the trace had no live record, and is an estimate from its neighbours"),
+}
+_GRID = ("grid_panel", "grid_row", "grid_column")
+_STAGE = "tiles"
+
+
+@dataclass(frozen=True)
+class Traces:
+    """Deblended traces and their QC, over the same leading axes. Fields are named as arrays."""
+
+    deblended: Samples
+    kept_energy: Samples
+    removed_energy: Samples
+    rebuilt: Mask
+
+    @classmethod
+    def blank(cls, shape: tuple[int, ...], samples: int) -> Traces:
+        """As they read before they are written."""
+        kept, removed = np.full((2, *shape), np.nan, np.float32)
+        volume = np.full((*shape, samples), np.nan, np.float32)
+        return cls(volume, kept, removed, np.zeros(shape, bool))
+
+    def __getitem__(self, index: Any) -> Traces:
+        return Traces(*(array[index] for array in vars(self).values()))
+
+    def __setitem__(self, index: Any, other: Traces) -> None:
+        for name, array in vars(self).items():
+            array[index] = getattr(other, name)
+
+    def checksum(self) -> int:
+        total = 0
+        for array in vars(self).values():
+            total = zlib.crc32(np.ascontiguousarray(array).data, total)
+        return total
 
 
 class ResultStore(Store):
@@ -15,6 +72,45 @@ class ResultStore(Store):
     kind = "result"
     made_by = "run"
     volume = "deblended"
+
+    def create(
+        self,
+        catalogue: Catalogue,
+        chunking: Chunking,
+        grid: SourceGrid,
+        tiles: Indices,
+        stages: int,
+        attributes: Mapping[str, Any],
+    ) -> None:
+        """Lay out an empty result. `tiles` gives each source's tile."""
+        labelled = self._add_labelled(catalogue, chunking)
+        receivers, sources, _ = catalogue.shape
+        for name, (dtype, meaning) in _PER_TRACE.items():
+            self._add_per_trace(name, dtype, {"long_name": meaning})
+        for name, meaning in PER_RECEIVER.items():
+            described = {"long_name": meaning}
+            self.add_array(name, ("receiver",), (receivers,), np.float32, attributes=described)
+        self.add_array("convergence", ("receiver", "stage"), (receivers, stages), np.float32)
+        self.add_array("done", ("receiver",), (receivers,), bool)
+        late = {"units": "s", "long_name": "how much later than logged the shot fired, if measured"}
+        self.add_array("timing_error", ("source",), (sources,), np.float64, attributes=late)
+        places = (grid.panel, grid.row, grid.column, tiles)
+        for name, values in zip((*_GRID, "tile"), places, strict=True):
+            self.add_array(name, ("source",), (sources,), np.int64)
+            self.write(name, (), values)
+        if tiles.any():
+            self._add_stage(catalogue, np.bincount(tiles), chunking.chunk[1])
+        self._announce(labelled | dict(attributes))
+
+    def link_to(self, survey: SurveyStore) -> dict[str, Any]:
+        """The attribute through which `survey` is found again."""
+        return {
+            "survey": {
+                "identity": survey.identity,
+                "route": survey.location.route_from(self.location),
+                "location": str(survey.location),
+            }
+        }
 
     @cached_property
     def survey(self) -> SurveyStore:
@@ -28,3 +124,59 @@ class ResultStore(Store):
             f"the survey that {self.location} was made from is not at {places[0]}: it has been "
             "moved or replaced. Put it back there; the two stores must move together."
         )
+
+    @cached_property
+    def grid(self) -> SourceGrid:
+        panel, row, column = (self.read(name) for name in _GRID)
+        return SourceGrid(panel, row, column, self.catalogue.sources.positions)
+
+    @cached_property
+    def tiles(self) -> Indices:
+        return self.read("tile")
+
+    def read_traces(self, block: Block) -> Traces:
+        return Traces(*(self.read(name, block.index) for name in (self.volume, *_PER_TRACE)))
+
+    def write_traces(self, block: Block, traces: Traces) -> None:
+        """Write the block of one shard."""
+        tall, wide = self.chunking.shard
+        file = f"c/{block.receivers.start // tall}/{block.sources.start // wide}"
+        for name, values in vars(traces).items():
+            try:
+                self.write(name, block.index, values)
+            except (ValueError, RuntimeError):  # zarr reads the old file first, and it is corrupt
+                (self.location / name / file).remove()
+                self.write(name, block.index, values)
+
+    # A tile's sources are scattered over shards that other tiles need too. So each tile is
+    # staged in a file of its own, and one task then assembles the gather.
+
+    def stage(self, receiver: int, tile: int, traces: Traces) -> None:
+        for name, values in vars(traces).items():
+            self.write(f"{_STAGE}/{name}", (receiver, tile, slice(len(values))), values)
+
+    def staged(self, receiver: int, tile: int, rows: slice) -> Traces:
+        names = (self.volume, *_PER_TRACE)
+        return Traces(*(self.read(f"{_STAGE}/{name}", (receiver, tile, rows)) for name in names))
+
+    def unstage(self, receiver: int, tile: int | None = None) -> None:
+        for name in (self.volume, *_PER_TRACE):
+            files = self.location / _STAGE / name / "c" / str(receiver)
+            (files if tile is None else files / str(tile)).remove()
+
+    def _add_stage(self, catalogue: Catalogue, sizes: Indices, chunk: int) -> None:
+        self.add_group(_STAGE)
+        receivers, _, samples = catalogue.shape
+        slots = -(-int(sizes.max()) // chunk) * chunk
+        shape, dimensions = (receivers, len(sizes), slots), ("receiver", "tile", "slot")
+        self.add_array(
+            f"{_STAGE}/{self.volume}",
+            (*dimensions, "time"),
+            (*shape, samples),
+            np.float32,
+            chunks=(1, 1, chunk, samples),
+            shards=(1, 1, slots, samples),
+            compressed=False,
+        )
+        for name, (dtype, _meaning) in _PER_TRACE.items():
+            self.add_array(f"{_STAGE}/{name}", dimensions, shape, dtype, chunks=(1, 1, slots))

@@ -194,6 +194,11 @@ class Store:
         """Add a subgroup. xarray passes over these, so they hold what is not a labelled array."""
         _write_group(self.location / name, attributes or {})
 
+    def copy_group(self, source: Store, name: str) -> None:
+        """Copy another store's subgroup, if it has it."""
+        for file in (source.location / name).files():
+            (self.location / name / file).write((source.location / name / file).read())
+
     def _add_labelled(self, catalogue: Catalogue, chunking: Chunking) -> dict[str, Any]:
         """Add the coordinates and the volume. Returns the attributes that go with them."""
         variables = catalogue.variables()

@@ -1,0 +1,69 @@
+"""Commands that look at a result: status, report and timing."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from seisdeblend.cli.config import Job
+from seisdeblend.cli.options import ClusterKind, Config, Overwrite, WorkerCount
+from seisdeblend.errors import listed
+
+_Result = Annotated[str, Argument(metavar="RESULT", help="A result store, from run.")]
+
+
+def status(result: _Result, config: Config = None) -> None:
+    """Show how many gathers of a run are done, failed and left."""
+    from seisdeblend.pipeline.summary import describe_status
+    from seisdeblend.survey.result_store import ResultStore
+
+    Job(config)
+    print(describe_status(ResultStore.open(result, complete=False)))
+
+
+def report(
+    result: _Result,
+    output: Annotated[Path, Option("--output", "-o", metavar="HTML", help="The page to write.")],
+    csv: Annotated[
+        Path | None, Option(metavar="FILE", help="Also write each receiver's measures as CSV.")
+    ] = None,
+    config: Config = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write the QC report, as one self-contained HTML file."""
+    from seisdeblend.pipeline.report import write_report
+
+    Job(config)
+    write_report(result, output, csv=csv, overwrite=overwrite)
+    print(f"Wrote {output}" + (f" and {csv}." if csv else "."))
+
+
+def timing(
+    result: _Result,
+    output: Annotated[
+        Path, Option("--output", "-o", metavar="LOG", help="The corrected shot log.")
+    ],
+    gathers: Annotated[int, Option(min=1, metavar="N", help="How many receivers to use.")] = 24,
+    max_error: Annotated[
+        float, Option(metavar="SECONDS", help="The largest error to look for.")
+    ] = 0.012,
+    config: Config = None,
+    cluster: ClusterKind = None,
+    workers: WorkerCount = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Find shots that fired off their logged time, and write a corrected log for ingest."""
+    from seisdeblend.pipeline.timing import correct_timing
+
+    where = Job(config).cluster(cluster, workers)
+    late = correct_timing(
+        result, output, gathers=gathers, max_error=max_error, client=where, overwrite=overwrite
+    )
+    shots = [f"{number} ({1e3 * seconds:+.1f} ms)" for number, seconds in late.items()]
+    print(f"{len(shots):,} shots fired off their logged time{': ' * bool(shots)}{listed(shots)}.")
+    print(f"Wrote {output}; ingest the survey again with it." if shots else f"Wrote {output}.")
+
+
+COMMANDS = (status, report, timing)

@@ -1,0 +1,184 @@
+"""Commands that blend and deblend: run, tune, blend, solvers and demo."""
+
+from __future__ import annotations
+
+import textwrap
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from seisdeblend.cli.config import Job
+from seisdeblend.cli.options import ClusterKind, Config, Overwrite, TakeOver, WorkerCount
+
+_Survey = Annotated[str, Argument(metavar="SURVEY", help="A survey store, from ingest or blend.")]
+_Solver = Annotated[
+    str | None, Option("--solver", metavar="NAME", help="fk by default; see `seisdeblend solvers`.")
+]
+_Settings = Annotated[
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="A solver setting. Repeatable.")
+]
+
+
+def run(
+    survey: _Survey,
+    output: Annotated[str, Option("--output", "-o", metavar="RESULT", help="The result store.")],
+    solver: _Solver = None,
+    settings: _Settings = None,
+    receivers: Annotated[
+        str | None,
+        Option(metavar="LIST", help="Do only these for now, such as 1-20,35,100-900:50."),
+    ] = None,
+    split: Annotated[
+        str, Option(metavar="HOW", help="receiver, or frequency for a few huge gathers.")
+    ] = "receiver",
+    tile_size: Annotated[
+        str, Option(metavar="SIZE", help="Larger gathers are cut into tiles of about this size.")
+    ] = "1GiB",
+    rebuild: Annotated[
+        bool, Option("--rebuild", help="Estimate dead traces and skipped shots, and flag them.")
+    ] = False,
+    truth: Annotated[
+        str | None, Option(metavar="SURVEY", help="An unblended store to score the result against.")
+    ] = None,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Print the plan, and write nothing.")
+    ] = False,
+    config: Config = None,
+    cluster: ClusterKind = None,
+    workers: WorkerCount = None,
+    overwrite: Overwrite = False,
+    take_over: TakeOver = False,
+) -> None:
+    """Deblend a survey. Repeat the command to continue a run that was interrupted."""
+    job = Job(config)
+    name, chosen = job.solver(solver, settings or [])
+    where = job.cluster(cluster, workers)
+    from seisdeblend.pipeline.run import Run
+    from seisdeblend.pipeline.summary import summarise
+
+    options = {"split": split, "tile_size": tile_size, "rebuild": rebuild}
+    planned = Run(survey, name, chosen, options, receivers)
+    if dry_run:
+        print(planned.describe(where))
+    else:
+        print(
+            summarise(
+                planned.execute(
+                    output, where, truth=truth, overwrite=overwrite, take_over=take_over
+                )
+            )
+        )
+
+
+def tune(
+    survey: _Survey,
+    output: Annotated[Path, Option("--output", "-o", metavar="TOML", help="For `run --config`.")],
+    solver: _Solver = None,
+    settings: _Settings = None,
+    also: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Try this solver too, or all. Repeatable.")
+    ] = None,
+    gathers: Annotated[int, Option(min=1, metavar="N", help="How many gathers to try.")] = 6,
+    config: Config = None,
+    cluster: ClusterKind = None,
+    workers: WorkerCount = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Try settings on a few gathers, rank them without the truth, and save the best."""
+    from seisdeblend.pipeline.tune import tune
+    from seisdeblend.solvers.registry import SOLVERS
+    from seisdeblend.survey.files import new_file
+
+    job = Job(config)
+    others = list(SOLVERS) if also and "all" in also else also or []
+    name, fixed = job.solver(solver, settings or [])
+    with new_file(output, overwrite) as path:
+        tuning = tune(
+            survey,
+            name,
+            fixed,
+            others=others,
+            gathers=gathers,
+            client=job.cluster(cluster, workers),
+        )
+        path.write_text(tuning.table(), encoding="utf-8")
+    print(f"{tuning}\nWrote {output}; use it with `seisdeblend run --config`.")
+
+
+def blend(
+    survey: Annotated[str, Argument(metavar="CLEAN", help="A store ingested without a shot log.")],
+    output: Annotated[str, Option("--output", "-o", metavar="SURVEY", help="The blended store.")],
+    schedule: Annotated[
+        str | None,
+        Option(metavar="KIND", help="dithered (the default), groups, boats or self-simultaneous."),
+    ] = None,
+    fold: Annotated[
+        float | None,
+        Option(
+            "--fold",
+            "--ratio",
+            metavar="N",
+            help="Shots in a record's length or a group, boats, or the survey time ratio. 2 by default.",
+        ),
+    ] = None,
+    dither: Annotated[
+        float | None, Option(metavar="SECONDS", help="The range of random delays.")
+    ] = None,
+    seed: Annotated[int | None, Option(metavar="N", help="Of the random delays.")] = None,
+    shots: Annotated[
+        Path | None, Option(metavar="LOG", help="Fire at this log's times instead.")
+    ] = None,
+    config: Config = None,
+    cluster: ClusterKind = None,
+    workers: WorkerCount = None,
+    overwrite: Overwrite = False,
+    take_over: TakeOver = False,
+) -> None:
+    """Blend an unblended survey numerically, to try the product on data that you know."""
+    from seisdeblend.pipeline.blend import blend
+
+    job = Job(config)
+    shooting = job.table("blend", schedule=schedule, fold=fold, dither=dither, seed=seed)
+    where = job.cluster(cluster, workers)
+    sizes = blend(
+        survey,
+        output,
+        shots=shots,
+        client=where,
+        overwrite=overwrite,
+        take_over=take_over,
+        **shooting,
+    ).sizes
+    print(f"Blended {sizes['source']:,} shots on {sizes['receiver']:,} receivers into {output}.")
+
+
+def solvers(name: Annotated[str | None, Argument(metavar="[NAME]")] = None) -> None:
+    """List the solvers, or the settings of one."""
+    from seisdeblend.solvers.registry import SOLVERS, find_solver
+
+    if name is None:
+        for solver in SOLVERS.values():
+            print(f"{solver.name:<18}{solver.summary}")
+        return
+    solver = find_solver(name)
+    print(f"{solver.name}: {solver.summary}")
+    for key, field in solver.settings.model_fields.items():
+        default = "from the data" if field.default is None else str(field.default).lower()
+        text = textwrap.fill(
+            field.description or "", 88, initial_indent="    ", subsequent_indent="    "
+        )
+        print(f"\n{key} (default: {default})\n{text}")
+
+
+def demo(
+    folder: Annotated[Path, Argument(metavar="[FOLDER]")] = Path("seisdeblend-demo"),
+    overwrite: Overwrite = False,
+) -> None:
+    """Model a blended marine line, take it from SEG-Y to SEG-Y, and draw the result."""
+    from seisdeblend.pipeline.demo import run_demo
+
+    print(run_demo(folder, overwrite))
+
+
+COMMANDS = (run, tune, blend, solvers, demo)

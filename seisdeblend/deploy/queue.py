@@ -1,0 +1,97 @@
+"""A batch queue's jobs as a Dask cluster that keeps its size."""
+
+from __future__ import annotations
+
+import logging
+import os
+import subprocess
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from seisdeblend.deploy.jobs import Jobs
+from seisdeblend.deploy.watch import Info
+from seisdeblend.errors import InputError, RunError
+
+_SECONDS_BETWEEN_QUERIES = 10
+_FALSE_STARTS_PER_JOB = 3
+_log = logging.getLogger(__name__)
+
+
+class Keeper:
+    """Submits a job for each one that has ended.
+
+    dask-jobqueue's `adapt` would do that only for jobs that once connected, and would give up
+    places in the queue between the phases of a run.
+    """
+
+    def __init__(self, cluster: Any, kind: str, count: int) -> None:
+        self.cluster, self._kind, self._count = cluster, kind, count
+        self._connected: set[str] = set()
+        self._false_starts = 0
+        self._next_query = time.monotonic() + _SECONDS_BETWEEN_QUERIES
+        self._next_submission = 0.0
+
+    def tend(self, present: Info) -> None:
+        jobs = dict(self.cluster.workers)
+        names = {info["name"] for info in present.values()}
+        if started := {job.job_id for name, job in jobs.items() if name in names} - self._connected:
+            self._connected |= started
+            self._false_starts = 0
+        ended = self._ended({name: job.job_id for name, job in jobs.items() if name not in names})
+        if (ended or len(jobs) < self._count) and time.monotonic() >= self._next_submission:
+            try:
+                self.cluster.sync(self._replace, ended)
+            except (OSError, RuntimeError, ValueError) as error:
+                reason = " ".join(str(error).rpartition("stderr:")[2].split())
+                if not self._connected:
+                    raise InputError(f"could not submit a job to {self._kind}: {reason}") from None
+                _log.warning("could not submit a job, and will try again: %s", reason)
+                self._next_submission = time.monotonic() + 60
+
+    async def _replace(self, ended: list[str]) -> None:
+        for name in ended:
+            self.cluster.workers.pop(name, None)
+        while len(self.cluster.worker_spec) < self._count:
+            self.cluster.worker_spec.update(self.cluster.new_worker_spec())
+        try:
+            await self.cluster  # submits every job that is specified and not there
+        finally:
+            for name in [name for name, job in self.cluster.workers.items() if job.job_id is None]:
+                del self.cluster.workers[name]
+
+    def _ended(self, absent: dict[str, str]) -> list[str]:
+        """Of the jobs with no worker, those that have left the queue. Only Slurm is asked."""
+        if self._kind != "slurm" or not absent or time.monotonic() < self._next_query:
+            return []
+        self._next_query = time.monotonic() + _SECONDS_BETWEEN_QUERIES
+        try:
+            query = ["squeue", "--noheader", "--format=%i", f"--user={os.getuid()}"]
+            queued = subprocess.run(query, capture_output=True, text=True, timeout=30, check=True)
+        except (OSError, subprocess.SubprocessError):
+            return []
+        ended = [name for name, job in absent.items() if job not in queued.stdout.split()]
+        unseen = [absent[name] for name in ended if absent[name] not in self._connected]
+        self._false_starts += len(unseen)
+        if self._false_starts >= _FALSE_STARTS_PER_JOB * self._count:
+            raise RunError(
+                f"{self._false_starts} jobs in a row ended before their worker connected. The log "
+                f"of job {unseen[-1]} says why; a wrong `interface` or `python` is a common cause."
+            )
+        return ended
+
+
+@contextmanager
+def start_queue(jobs: Jobs, count: int) -> Iterator[Keeper]:
+    """Start a scheduler. Leaving cancels every job, running or queued."""
+    if jobs.options["security"]:
+        keys = Path(os.path.expandvars(jobs.options["shared_temp_directory"])).expanduser()
+        keys.mkdir(mode=0o700, parents=True, exist_ok=True)
+    try:
+        cluster = jobs.cluster_class(**jobs.options)
+    except (RuntimeError, TypeError, ValueError) as error:
+        raise InputError(f"[cluster]: the scheduler could not start: {error}") from None
+    with cluster:
+        yield Keeper(cluster, jobs.kind, count)

@@ -1,0 +1,130 @@
+"""Numerical blending of an unblended survey, to try the product on data with a known answer."""
+
+from __future__ import annotations
+
+import os
+import zlib
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from dask.base import tokenize
+
+from seisdeblend.deploy.connect import connect
+from seisdeblend.deploy.settings import Cluster
+from seisdeblend.errors import InputError, validated
+from seisdeblend.ingest.shot_log import read_firing_times
+from seisdeblend.operators.base import Indices
+from seisdeblend.operators.blending import REACH, Blending
+from seisdeblend.pipeline.run import open_input, refuse_nesting
+from seisdeblend.pipeline.tiles import overlapping
+from seisdeblend.solvers.gather import close_silences
+from seisdeblend.survey.blocks import Block
+from seisdeblend.survey.catalogue import NANOSECONDS, Catalogue
+from seisdeblend.survey.dataset import DatasetSurvey, open_survey
+from seisdeblend.survey.location import Location, PathOrUrl
+from seisdeblend.survey.survey_store import Records, SurveyStore
+from seisdeblend.synthetic.schedules import Schedule
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from distributed import Client
+
+
+def blend(
+    survey: PathOrUrl | xr.Dataset,
+    output: PathOrUrl,
+    *,
+    shots: str | os.PathLike[str] | None = None,
+    client: Client | Cluster | None = None,
+    overwrite: bool = False,
+    take_over: bool = False,
+    **schedule: Any,
+) -> xr.Dataset:
+    """Blend an unblended survey, and cut a record at each shot as a recorder would.
+
+    Parameters
+    ----------
+    survey
+        A survey store that was ingested with no shot log, or a Dataset like it.
+    output
+        The blended survey store.
+    shots
+        A shot log with the firing times, which may lie between samples.
+    **schedule
+        Or else a way of shooting, on whole samples: `schedule` ("dithered", "groups", "boats" or
+        "self-simultaneous"), `fold`, `dither` in seconds, and `seed`.
+    client, overwrite, take_over
+        As for `deblend`.
+    """
+    clean = open_input(survey)
+    catalogue = _with_firing_times(clean.catalogue, shots, schedule)
+    times = np.asarray(catalogue.sources.firing_times)
+    stored = [clean.location] if isinstance(clean, SurveyStore) else []
+    refuse_nesting(Location.of(output), stored)
+    recipe = {
+        "unblended survey": clean.identity
+        if isinstance(clean, SurveyStore)
+        else tokenize(clean.dataset),
+        "firing schedule": f"crc32 of the times {zlib.crc32(times.tobytes()):08x}",
+    }
+    with SurveyStore.claim(output, recipe, overwrite=overwrite, take_over=take_over) as store:
+        if store.is_new:
+            store.create(catalogue)
+        if not store.is_complete:
+            with connect(client, [*stored, store.location]) as workers:
+                workers.map(partial(_blend_block, clean, store), store.blocks(), "blending")
+            if isinstance(clean, SurveyStore):
+                store.copy_group(clean, "segy")
+            store.mark_complete()
+    return open_survey(output)
+
+
+def _with_firing_times(
+    catalogue: Catalogue, shots: str | os.PathLike[str] | None, settings: dict[str, Any]
+) -> Catalogue:
+    if catalogue.sources.firing_times is not None:
+        raise InputError("this survey has firing times already; ingest it without --shots")
+    clock = catalogue.clock
+    if shots is None:
+        schedule = validated(Schedule, settings, "blend")
+        seconds = schedule.times(catalogue.shape[1], catalogue.samples * catalogue.interval)
+        step = catalogue.interval * NANOSECONDS
+        times = np.rint(np.rint(seconds / catalogue.interval) * step).astype(np.int64)
+    elif settings:
+        raise InputError(f"give either a shot log or a schedule, not {', '.join(settings)} as well")
+    else:
+        times, clock = read_firing_times(shots, catalogue.sources.numbers)
+    return replace(catalogue, sources=replace(catalogue.sources, firing_times=times), clock=clock)
+
+
+def _blend_block(clean: SurveyStore | DatasetSurvey, store: SurveyStore, block: Block) -> None:
+    """Each record is the sum of the shots that sound during it, whichever block those are in."""
+    catalogue = store.catalogue
+    samples, step = catalogue.samples, catalogue.interval * NANOSECONDS
+    times: Indices = np.asarray(catalogue.sources.firing_times)
+    own = np.arange(block.sources.start, block.sources.stop)
+    near = np.flatnonzero(overlapping(times, times[own], round((samples + 2 * REACH) * step)))
+    # The recorder's samples count from the first shot, and each record begins at the nearest.
+    firings = (times[near] - times.min()) / step
+    ticks = np.rint(firings)
+    firings, cuts, length = close_silences(
+        firings, ticks, np.ones(len(near), bool), samples, samples
+    )
+    mine = np.searchsorted(near, own)
+    fire, cut = Blending(firings, samples, length), Blending(cuts[mine], samples, length)
+
+    runs = np.split(near, np.flatnonzero(np.diff(near) > 1) + 1)
+    parts = [clean.read_block(Block(block.receivers, range(run[0], run[-1] + 1))) for run in runs]
+    traces = np.concatenate([part.samples for part in parts], axis=1)
+    live = np.concatenate([part.live for part in parts], axis=1)
+    usable = live[..., None] & np.isfinite(traces)
+    records = np.stack(
+        [cut.adjoint(fire.forward(gather)) for gather in np.where(usable, traces, 0)]
+    )
+    records = np.where(usable[:, mine], records, traces[:, mine])
+    starts = times.min() + np.rint(ticks[mine] * step + catalogue.delay * NANOSECONDS).astype(
+        np.int64
+    )
+    store.write_block(block, Records(records, live[:, mine], np.broadcast_to(starts, block.shape)))

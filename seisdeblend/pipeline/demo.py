@@ -1,0 +1,61 @@
+"""The main job on a modelled line, through the same functions as the commands."""
+
+from __future__ import annotations
+
+import logging
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from seisdeblend.errors import InputError
+from seisdeblend.ingest.export import export_segy
+from seisdeblend.ingest.ingest import ingest_segy
+from seisdeblend.ingest.shot_log import write_shot_log
+from seisdeblend.pipeline.blend import blend
+from seisdeblend.pipeline.report import write_report
+from seisdeblend.pipeline.run import deblend
+from seisdeblend.pipeline.summary import summarise
+from seisdeblend.qc import plots
+from seisdeblend.qc.estimate import decibels, energy
+from seisdeblend.survey.dataset import DatasetSurvey
+from seisdeblend.survey.location import Location
+from seisdeblend.survey.result_store import ResultStore
+from seisdeblend.survey.survey_store import SurveyStore
+from seisdeblend.synthetic.models import marine_line
+
+_log = logging.getLogger(__name__)
+
+
+def run_demo(folder: Path, overwrite: bool = False) -> str:
+    """Fill a folder with each stage of the job, and return a summary."""
+    if not overwrite and folder.exists() and any(folder.iterdir()):
+        raise InputError(f"{folder} is not empty. Name another folder, or pass --overwrite.")
+    folder.mkdir(parents=True, exist_ok=True)
+    clean, survey, result = (folder / f"{name}.zarr" for name in ("clean", "survey", "result"))
+
+    _log.info("modelling a seabed line, and shooting it twice as fast")
+    truth = marine_line()
+    DatasetSurvey.of(truth).save(Location.of(clean))
+    with TemporaryDirectory() as scratch:
+        recorded = Path(scratch) / "recorded.zarr"
+        blend(clean, recorded, fold=2)
+        export_segy(recorded, folder / "blended.sgy", overwrite=True)
+        write_shot_log(folder / "shots.csv", SurveyStore.open(recorded).catalogue)
+
+    _log.info("ingesting, deblending and exporting; the first run also compiles the kernels")
+    blended = ingest_segy(
+        [folder / "blended.sgy"], survey, shots=folder / "shots.csv", overwrite=True
+    )
+    deblend(survey, result, truth=clean, overwrite=True)
+    export_segy(result, folder / "deblended.sgy", overwrite=True)
+    write_report(result, folder / "report.html", overwrite=True)
+    plots.receiver_gather(result).savefig(folder / "demo.png", dpi=100)
+
+    signal = truth["blended"]
+    before = decibels(energy(signal.values), energy((signal - blended["blended"]).values))
+    store = ResultStore.open(result)
+    after = store.attributes["snr"]
+    return (
+        f"{summarise(store)}\n\nSignal-to-noise ratio: {before:.1f} dB blended, {after:.1f} dB "
+        f"deblended, a gain of {after - before:.1f} dB.\n"
+        f"See {folder / 'demo.png'} and {folder / 'report.html'}."
+    )

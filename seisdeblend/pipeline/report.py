@@ -1,0 +1,66 @@
+"""Collects what the QC report needs, and writes it."""
+
+from __future__ import annotations
+
+import os
+from contextlib import ExitStack
+
+import numpy as np
+
+from seisdeblend.deploy.connect import connect
+from seisdeblend.errors import CorruptStoreError, InputError
+from seisdeblend.pipeline.job import Job
+from seisdeblend.pipeline.timing import estimate_errors
+from seisdeblend.qc.page import render_page
+from seisdeblend.qc.table import qc_table, write_csv
+from seisdeblend.qc.timing import TimingErrors
+from seisdeblend.survey.files import new_file
+from seisdeblend.survey.location import PathOrUrl
+from seisdeblend.survey.result_store import ResultStore
+
+_TIMING_SAMPLES = 2**23  # in all the gathers that the report times by itself
+_TIMING_GATHERS = 8
+
+
+def write_report(
+    result: PathOrUrl,
+    output: str | os.PathLike[str],
+    *,
+    csv: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+) -> None:
+    """Write a result's QC report as one HTML file, and its table of measures as `csv` if given.
+
+    A result that is not complete is reported as far as it goes.
+    """
+    job = Job(ResultStore.open(result, complete=False))
+    if not job.result.read("done").any():
+        raise InputError(f"{result} has no finished gather to report yet; see `seisdeblend status`")
+    failed = {} if job.result.is_complete else job.ledger.status().failed
+    with ExitStack() as files:
+        page = files.enter_context(new_file(output, overwrite))
+        if csv is not None:
+            write_csv(qc_table(job.result, failed), files.enter_context(new_file(csv, overwrite)))
+        page.write_text(
+            render_page(job.result, failed, _timing(job), _text_header(job)), encoding="utf-8"
+        )
+
+
+def _timing(job: Job) -> TimingErrors | None:
+    """The errors that `timing` stored, or else a quick look if gathers are small."""
+    _, shots, samples = job.survey.catalogue.shape
+    stored = job.result.read("timing_error")[:shots]
+    if np.isfinite(stored).any():
+        return TimingErrors(stored)
+    if not (gathers := min(_TIMING_GATHERS, _TIMING_SAMPLES // (shots * samples))):
+        return None
+    try:
+        with connect(None) as workers:
+            errors = estimate_errors(job, workers, gathers)
+    except (InputError, CorruptStoreError):  # records too short, or a gather that failed
+        return None
+    return errors if np.isfinite(errors.seconds).any() else None
+
+
+def _text_header(job: Job) -> str:
+    return ""

@@ -1,0 +1,59 @@
+"""Parts of a survey: the receivers that a user names, or a few that stand for all."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from seisdeblend.errors import InputError
+from seisdeblend.operators.base import Indices, Mask
+from seisdeblend.pipeline.gathers import Shooting
+
+
+def choose_receivers(numbers: Indices, asked: Iterable[int] | str | None) -> Mask:
+    """Which receivers are meant by some numbers, or by text such as "1-20,35,100-900:50"."""
+    if asked is None:
+        return np.ones(len(numbers), bool)
+    chosen = np.zeros(len(numbers), bool)
+    for part in (
+        asked.split(",") if isinstance(asked, str) else [str(number) for number in asked]
+    ) or [""]:
+        if not (
+            match := re.fullmatch(
+                r"(-?\d{1,18})(?:-(-?\d{1,18})(?::([1-9]\d{0,17}))?)?", part.strip()
+            )
+        ):
+            raise InputError(
+                f"receivers are numbers or ranges, as in 1-20,35,100-900:50; not {part!r}"
+            )
+        first, last, step = int(match[1]), int(match[2] or match[1]), int(match[3] or 1)
+        meant = (numbers >= first) & (numbers <= last) & ((numbers - first) % step == 0)
+        if not meant.any():
+            raise InputError(
+                f"the survey has no receiver {part}; its numbers run from {numbers[0]} to {numbers[-1]}"
+            )
+        chosen |= meant
+    return chosen
+
+
+def spread_over(candidates: Indices, count: int) -> list[int]:
+    """Up to `count` of the candidates, from the middles of equal runs of them."""
+    count = min(count, len(candidates))
+    return [
+        int(candidates[(2 * part + 1) * len(candidates) // (2 * count)]) for part in range(count)
+    ]
+
+
+def patch(shooting: Shooting, live: Mask, most_samples: float) -> Mask:
+    """The shots of the middle of a gather's shooting time: all, if it is small enough.
+
+    Shots that follow each other in time keep the survey's fold, and bring every boat along.
+    """
+    shots = np.flatnonzero(shooting.heard(live))
+    count = min(len(shots), max(64, int(most_samples // shooting.samples)))
+    in_time = shots[np.argsort(shooting.firing_times[shots], kind="stable")]
+    chosen = np.zeros(len(live), bool)
+    chosen[in_time[(len(shots) - count) // 2 :][:count]] = True
+    return chosen

@@ -1,0 +1,102 @@
+"""Signal-to-noise ratios of a result: estimated on a sample, and measured against a truth."""
+
+from __future__ import annotations
+
+import logging
+from functools import partial
+
+import numpy as np
+
+from seisdeblend.deploy.workers import Workers
+from seisdeblend.errors import InputError, SeisdeblendError
+from seisdeblend.operators.base import Mask
+from seisdeblend.pipeline.gathers import read_input
+from seisdeblend.pipeline.job import Job
+from seisdeblend.pipeline.samples import patch, spread_over
+from seisdeblend.qc.estimate import decibels, energy, estimate_snr
+from seisdeblend.survey.blocks import Block
+from seisdeblend.survey.catalogue import Catalogue
+from seisdeblend.survey.location import PathOrUrl
+from seisdeblend.survey.survey_store import SurveyStore
+
+_SHARE = 0.05  # of a run's samples that are solved again for the estimate
+_MOST_GATHERS = 32
+_SMALLEST_PATCH = 2**21  # samples; anything less costs too little to be worth cutting
+_log = logging.getLogger(__name__)
+
+
+def check_truth(truth: PathOrUrl, catalogue: Catalogue) -> SurveyStore:
+    clean = SurveyStore.open(truth)
+    theirs = clean.catalogue
+    if not (
+        theirs.shape == catalogue.shape
+        and np.isclose(theirs.interval, catalogue.interval, rtol=1e-6, atol=0)
+        and np.array_equal(theirs.sources.numbers, catalogue.sources.numbers)
+        and np.array_equal(theirs.receivers.numbers, catalogue.receivers.numbers)
+    ):
+        raise InputError(
+            f"the truth {truth} does not have the survey's receivers, sources and times: it has "
+            f"the shape {theirs.shape} at {theirs.interval} s, and the survey {catalogue.shape} "
+            f"at {catalogue.interval} s"
+        )
+    return clean
+
+
+def score(job: Job, workers: Workers, done: Mask, truth: SurveyStore | None) -> None:
+    """Fill in `estimated_snr`, and `snr` if there is a truth, for the gathers that are done."""
+    if done.any() and not job.result.is_complete:
+        _estimate(job, workers, done)
+    if done.any() and truth is not None:
+        _compare(job, workers, done, truth)
+
+
+def _estimate(job: Job, workers: Workers, done: Mask) -> None:
+    _, sources, samples = job.survey.catalogue.shape
+    budget = _SHARE * done.sum() * sources * samples
+    size = max(_SMALLEST_PATCH, min(budget, sources * samples / job.tile_count))
+    count = int(np.clip(budget // min(size, sources * samples), 1, _MOST_GATHERS))
+    receivers = spread_over(np.flatnonzero(done), count)
+    estimates = np.full(len(done), np.nan)
+    estimates[receivers] = workers.map(
+        partial(_estimate_one, job, size), receivers, "estimating quality"
+    )
+    job.result.write("estimated_snr", (), estimates)
+
+
+def _estimate_one(job: Job, size: float, receiver: int) -> float:
+    shooting = job.shooting
+    try:
+        within = patch(shooting, job.survey.read("live", (receiver,)), size)
+        given = read_input(job.survey, shooting, receiver, within)
+        if not given.records.live.any():
+            return np.nan
+        deblended = job.result.read(job.result.volume, (receiver, given.shots))
+        deblended = np.pad(deblended, ((0, 0), (shooting.lead, 0)))
+        # The dead traces of a result are blank, and would count as signal that was not recovered.
+        gather = shooting.gather(given.only_live())[0]
+        return estimate_snr(gather, deblended[given.records.live], job.solver, job.settings)
+    except (SeisdeblendError, MemoryError) as error:  # the result stands without its estimate
+        _log.warning("no estimate of quality for one gather: %s", error)
+        return np.nan
+
+
+def _compare(job: Job, workers: Workers, done: Mask, truth: SurveyStore) -> None:
+    blocks = job.result.chunking.blocks(truth.catalogue.shape)
+    begun = [block for block in blocks if done[block.index[0]].any()]
+    sums = workers.map(partial(_energies, job, truth), begun, "comparing with the truth")
+    energies = np.zeros((len(done), 2))
+    for block, found in zip(begun, sums, strict=True):
+        energies[block.index[0]] += found
+    energies[~done] = 0
+    job.result.write("snr", (), [decibels(*pair) for pair in energies])
+    if np.isfinite(overall := decibels(*energies.sum(axis=0))):
+        job.result.update(snr=overall)
+
+
+def _energies(job: Job, truth: SurveyStore, block: Block) -> np.ndarray:
+    """The energy of the truth and of the error, for each receiver, over the truth's live traces."""
+    clean = truth.read_block(block)
+    errors = clean.samples - job.result.read(job.result.volume, block.index)
+    known = clean.live[..., None] & np.isfinite(errors)
+    rows = zip(clean.samples, errors, known, strict=True)
+    return np.array([[energy(signal[kept]), energy(error[kept])] for signal, error, kept in rows])

@@ -1,0 +1,64 @@
+"""A result in a few lines of text."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping
+
+import numpy as np
+
+from seisdeblend.errors import listed
+from seisdeblend.pipeline.ledger import Ledger
+from seisdeblend.qc.verdict import Assessment
+from seisdeblend.survey.result_store import ResultStore
+
+_MOST_CAUSES = 20
+
+
+def summarise(result: ResultStore) -> str:
+    """What a run achieved."""
+    found = Assessment.of(result)
+    done, total = int(found.done.sum()), len(found.done)
+    seconds = np.nansum(found.measures["seconds"])
+    rows = {
+        "Deblended": f"{done:,} of {total:,} gathers with {result.attributes['solver']}, "
+        f"in {seconds:,.1f} s of solver time",
+        "Residual": f"{found.median('residual'):.2%} (median)",
+        "Leakage": f"{found.median('leakage'):.3f} (median; 0 is best)",
+    }
+    if sampled := np.isfinite(found.measures["estimated_snr"]).sum():
+        rows["Estimated SNR"] = (
+            f"about {found.median('estimated_snr'):.0f} dB (an estimate, from {sampled} of the gathers)"
+        )
+    if "snr" in result.attributes:
+        rows["SNR"] = f"{result.attributes['snr']:.1f} dB against the truth"
+    if suspects := [found.numbers[index] for index in found.suspects()]:
+        rows["Look at"] = f"receiver {listed(suspects)}"
+    lines = [f"{name + ':':<15}{value}" for name, value in rows.items()] + found.advice()
+    if done < total:
+        lines.append("The result is incomplete until the other gathers are run.")
+    return "\n".join(lines)
+
+
+def describe_status(result: ResultStore) -> str:
+    """How far a run is, from its tasks' records, so that it is true while the run goes on."""
+    status = Ledger(result).status()
+    done, failed, total = int(status.done.sum()), len(status.failed), len(status.done)
+    state = "complete" if result.is_complete else "incomplete; repeat the run to finish it"
+    if holder := result.lock.holder():
+        state = f"being written by {holder}"
+    lines = [f"{result.location.name} is {state}"]
+    lines += [f"Done:   {done:,}", f"Failed: {failed:,}", f"Left:   {total - done - failed:,}"]
+    if tiles := sum(name.startswith("tile") for name in result.record_names()):
+        lines.append(f"Tiles of unfinished gathers: {tiles:,}")
+    return "\n".join(lines + [describe_failures(result, status.failed)] * bool(failed))
+
+
+def describe_failures(result: ResultStore, failed: Mapping[int, str]) -> str:
+    by_cause = defaultdict(list)
+    for receiver, cause in sorted(failed.items()):
+        by_cause[cause].append(result.catalogue.receivers.numbers[receiver])
+    lines = [f"  receiver {listed(numbers)}: {cause}" for cause, numbers in by_cause.items()]
+    if len(lines) > _MOST_CAUSES:
+        lines[_MOST_CAUSES:] = [f"  and {len(lines) - _MOST_CAUSES:,} other causes"]
+    return "\n".join([f"{len(failed):,} of {result.catalogue.shape[0]:,} gathers failed:", *lines])

@@ -1,0 +1,107 @@
+"""Estimates firing-time errors over many receivers, and writes a corrected shot log."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+from functools import partial
+from math import ceil
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from seisdeblend.deploy.connect import connect
+from seisdeblend.deploy.settings import Cluster
+from seisdeblend.deploy.workers import Workers
+from seisdeblend.errors import InputError
+from seisdeblend.ingest.shot_log import write_shot_log
+from seisdeblend.operators.base import Indices, Reals
+from seisdeblend.pipeline.gathers import Shooting, read_input
+from seisdeblend.pipeline.job import Job
+from seisdeblend.pipeline.samples import spread_over
+from seisdeblend.qc.timing import TimingErrors, correlate, lags
+from seisdeblend.survey.catalogue import NANOSECONDS, Catalogue
+from seisdeblend.survey.files import new_file
+from seisdeblend.survey.location import PathOrUrl
+from seisdeblend.survey.result_store import ResultStore
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_ROUNDS = 4
+
+
+def correct_timing(
+    result: PathOrUrl,
+    output: str | os.PathLike[str],
+    *,
+    gathers: int = 24,
+    max_error: float = 0.012,
+    client: Client | Cluster | None = None,
+    overwrite: bool = False,
+) -> dict[int, float]:
+    """Write a log with the outlying times put right, and keep all errors for the report.
+
+    Returns how many seconds later than logged each outlier fired, by shot number.
+    """
+    job = Job(ResultStore.open(result, complete=False))
+    with new_file(output, overwrite) as path:
+        with connect(client, [job.result.location, job.survey.location]) as workers:
+            errors = estimate_errors(job, workers, gathers, max_error)
+        columns = {"timing_error_ms": np.round(1e3 * errors.seconds, 3)}
+        write_shot_log(path, _corrected(job.survey.catalogue, errors.corrections), columns)
+    job.result.write("timing_error", (slice(len(errors.seconds)),), errors.seconds)
+    numbers = job.survey.catalogue.sources.numbers[errors.outliers]
+    return dict(zip(numbers.tolist(), errors.seconds[errors.outliers].tolist(), strict=True))
+
+
+def estimate_errors(
+    job: Job, workers: Workers, gathers: int, max_error: float = 0.012
+) -> TimingErrors:
+    """Measure, correct the outliers, and measure what is left, a few times over.
+
+    One pass falls short, since a shot that is out of line drags its neighbours' prediction along.
+    """
+    receivers, shots, samples = job.survey.catalogue.shape
+    interval = job.survey.catalogue.interval
+    reach = ceil(max_error / interval) + 1
+    if not (max_error > 0 and 4 * reach < samples):
+        raise InputError(
+            f"max_error must be above zero and well below the record length; not {max_error}"
+        )
+    pieces = [
+        (receiver, tile)
+        for receiver in spread_over(np.arange(receivers), gathers)
+        for tile in range(job.tile_count)
+    ]
+    applied = np.zeros(shots)
+    for _ in range(_ROUNDS):
+        sums = np.zeros((shots, 2 * reach + 3))
+        for own, found in workers.map(
+            partial(_correlate, job, applied, reach), pieces, "timing shots"
+        ):
+            sums[own] += found
+        errors = TimingErrors(applied + interval * lags(sums))
+        if not errors.outliers.any():
+            break
+        applied = errors.corrections
+    return errors
+
+
+def _correlate(
+    job: Job, applied: Reals, reach: int, piece: tuple[int, int]
+) -> tuple[Indices, Reals]:
+    receiver, tile = piece
+    given = read_input(job.survey, job.shooting, receiver, job.needed(tile))
+    own = (job.result.tiles[given.shots] == tile) & given.records.live
+    if not own.any():
+        return given.shots[own], np.zeros((0, 2 * reach + 3))
+    shooting = Shooting(_corrected(job.shooting.catalogue, applied), job.shooting.grid)
+    return given.shots[own], correlate(shooting.gather(given)[0], reach)[own]
+
+
+def _corrected(catalogue: Catalogue, seconds: Reals) -> Catalogue:
+    times = np.asarray(catalogue.sources.firing_times) + np.rint(seconds * NANOSECONDS).astype(
+        np.int64
+    )
+    return replace(catalogue, sources=replace(catalogue.sources, firing_times=times))

@@ -1,0 +1,188 @@
+"""Choosing settings without the truth, by trying them on a few gathers."""
+
+from __future__ import annotations
+
+import json
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from seisdeblend.deploy.connect import connect
+from seisdeblend.deploy.settings import Cluster
+from seisdeblend.deploy.workers import Workers
+from seisdeblend.errors import InputError
+from seisdeblend.pipeline.gathers import Shooting, read_input
+from seisdeblend.pipeline.samples import patch, spread_over
+from seisdeblend.qc.estimate import estimate_snr
+from seisdeblend.qc.measures import Energies
+from seisdeblend.qc.verdict import MANY_BURSTS
+from seisdeblend.solvers.gather import Gather
+from seisdeblend.solvers.registry import configure
+from seisdeblend.solvers.separate import check_fit, separate
+from seisdeblend.survey.location import PathOrUrl
+from seisdeblend.survey.survey_store import SurveyStore
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_PATCH_SAMPLES = 2**22
+_PROMISING, _CLEARLY_BETTER = 0.2, 0.5  # dB; estimated gains overstate true ones
+
+
+@dataclass(frozen=True)
+class Trial:
+    solver: str
+    settings: Mapping[str, Any]
+    scores: Sequence[float] = ()
+    """The estimated signal-to-noise ratio on each gather, in dB."""
+    seconds: float = 0.0
+    bursts: float = 0.0
+    refusal: str = ""
+
+    @property
+    def score(self) -> float:
+        return float(np.mean(self.scores)) if len(self.scores) else -np.inf
+
+    def __str__(self) -> str:
+        changes = " ".join(f"{key}={_toml(value)}" for key, value in self.settings.items())
+        return f"{self.solver} {changes or '(defaults)'}"
+
+
+@dataclass(frozen=True)
+class Tuning:
+    chosen: Trial
+    baseline: Trial
+    trials: list[Trial]
+
+    def __str__(self) -> str:
+        lines = [f"{'Estimate':>9} {'Gain':>6} {'Time':>8}  Settings"]
+        for trial in sorted(self.trials, key=lambda trial: -trial.score):
+            figures = f"{trial.score:6.1f} dB {trial.score - self.baseline.score:+6.1f} {trial.seconds:6.2f} s"
+            if trial.refusal:
+                lines.append(f"{'refused':>25}  {trial}: {trial.refusal}")
+            else:
+                lines.append(f"{figures}  {trial}{'  <- chosen' * (trial is self.chosen)}")
+        if self.chosen is self.baseline:
+            lines.append("Nothing was clearly better than the starting point, so that stays.")
+        return "\n".join(lines)
+
+    def table(self) -> str:
+        """The choice as TOML, for `run --config`."""
+        settings = {"name": self.chosen.solver, **self.chosen.settings}
+        return "[solver]\n" + "".join(
+            f"{key} = {_toml(value)}\n" for key, value in settings.items()
+        )
+
+
+def tune(
+    survey: PathOrUrl,
+    solver: str,
+    settings: Mapping[str, Any],
+    *,
+    others: Sequence[str] = (),
+    gathers: int = 6,
+    client: Client | Cluster | None = None,
+) -> Tuning:
+    """Try each change that a solver suggests, and then the promising ones together.
+
+    `settings` stay as given. The `others` are further solvers, which start from their defaults.
+    """
+    starts = [Trial(solver, settings), *(Trial(name, {}) for name in others if name != solver)]
+    for start in starts:
+        configure(start.solver, start.settings)
+    store = SurveyStore.open(survey)
+    shooting = Shooting.of(store.catalogue)[0]
+    candidates = spread_over(np.arange(store.catalogue.shape[0]), 4 * gathers)
+    alive = np.array([row for row in candidates if store.read("live", (row,)).any()])
+    with connect(client, [store.location]) as workers:
+        measure = partial(_measure, workers, store, shooting, spread_over(alive, gathers))
+        baseline = _starting_point(starts[0], measure)
+        firsts = [baseline, *measure(starts[1:])]
+        trials = list(firsts)
+        for first in (first for first in firsts if not first.refusal):
+            singles = measure(_variations(first))
+            trials += singles + measure(_combination(first, singles))
+    best = max(trials, key=lambda trial: trial.score)
+    gains = np.subtract(best.scores, baseline.scores)
+    clear = gains.mean() >= _CLEARLY_BETTER and np.median(gains) > _PROMISING
+    return Tuning(best if clear else baseline, baseline, trials)
+
+
+def _starting_point(start: Trial, measure: Any) -> Trial:
+    """The estimate cannot tell bursts from signal, so their own measure decides on `robust`."""
+    (baseline,) = measure([start])
+    if baseline.refusal:
+        raise InputError(baseline.refusal)
+    can_withstand = "robust" in configure(start.solver, {})[0].settings.model_fields
+    if baseline.bursts > MANY_BURSTS and can_withstand and "robust" not in start.settings:
+        (baseline,) = measure([Trial(start.solver, {**start.settings, "robust": True})])
+    return baseline  # type: ignore[no-any-return]
+
+
+def _variations(first: Trial) -> list[Trial]:
+    suggestions = configure(first.solver, first.settings)[1].trials
+    free = [changes for changes in suggestions if not changes.keys() & first.settings.keys()]
+    return [Trial(first.solver, {**first.settings, **changes}) for changes in free]
+
+
+def _combination(first: Trial, singles: Sequence[Trial]) -> list[Trial]:
+    promising = [trial for trial in singles if trial.score > first.score + _PROMISING]
+    settings: dict[str, Any] = {}
+    for trial in sorted(promising, key=lambda trial: trial.score):  # the best have the last word
+        settings |= trial.settings
+    is_new = promising and all(settings != trial.settings for trial in promising)
+    return [Trial(first.solver, settings)] if is_new else []
+
+
+def _measure(
+    workers: Workers,
+    store: SurveyStore,
+    shooting: Shooting,
+    receivers: list[int],
+    trials: Sequence[Trial],
+) -> list[Trial]:
+    pairs = [(trial, receiver) for trial in trials for receiver in receivers]
+    outcomes = iter(workers.map(partial(_try, store, shooting), pairs, "trying settings"))
+    measured = []
+    for trial in trials:
+        runs = [next(outcomes) for _ in receivers]
+        refusal = next((run.refusal for run in runs if run.refusal), "")
+        if not (runs := [run for run in runs if np.isfinite(run.score)]) or refusal:
+            measured.append(replace(trial, refusal=refusal or "the sampled gathers hold no signal"))
+            continue
+        seconds, bursts = np.median([(run.seconds, run.bursts) for run in runs], axis=0)
+        measured.append(
+            Trial(trial.solver, trial.settings, [run.score for run in runs], seconds, bursts)
+        )
+    return measured
+
+
+def _try(store: SurveyStore, shooting: Shooting, pair: tuple[Trial, int]) -> Trial:
+    trial, receiver = pair
+    within = patch(shooting, store.read("live", (receiver,)), _PATCH_SAMPLES)
+    return try_on(shooting.gather(read_input(store, shooting, receiver, within))[0], trial)
+
+
+def try_on(gather: Gather, trial: Trial) -> Trial:
+    """A trial with its score on one gather."""
+    try:
+        solver, settings = configure(trial.solver, trial.settings)
+        check_fit(solver, settings, gather.outline)
+    except InputError as error:
+        return replace(trial, refusal=str(error))
+    began = time.thread_time()
+    deblended = separate(gather, solver, settings)
+    seconds = time.thread_time() - began
+    ordered = deblended[np.argsort(gather.layout.cells, kind="stable")]
+    bursts = Energies.of(ordered, ordered, gather.interval).bursts()
+    score = estimate_snr(gather, deblended, solver, settings)
+    return replace(trial, scores=[score], seconds=seconds, bursts=bursts)
+
+
+def _toml(value: Any) -> str:
+    """Numbers, booleans, strings and lists of them are written alike in JSON and TOML."""
+    return json.dumps(value)

@@ -1,0 +1,126 @@
+"""Measures of one separated gather that need no truth."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+
+import numpy as np
+
+from seisdeblend.operators.base import Indices, Reals, Samples
+from seisdeblend.operators.compile import kernel
+
+CONVERGENCE_POINTS = 24
+_WINDOW_SECONDS = 0.25
+_SILENT = 1e-6  # of the mean energy; quieter windows have no say in the leakage
+_OUTLYING = 8.0  # times the energy of the neighbours
+
+
+@dataclass(frozen=True)
+class Measures:
+    """One gather's entries in the QC arrays of the same names."""
+
+    residual: float
+    leakage: float
+    bursts: float
+    iterations: float
+    seconds: float
+    convergence: list[float]
+
+    @classmethod
+    def combined(cls, parts: Sequence[Measures], weights: Sequence[float]) -> Measures:
+        """The measures of a gather from those of its tiles."""
+        rows = [asdict(part) for part in parts]
+        means = {
+            name: np.average([row[name] for row in rows], axis=0, weights=weights).tolist()
+            for name in rows[0]
+        }
+        return cls(**means | {"seconds": sum(part.seconds for part in parts)})
+
+
+def convergence(history: Reals) -> list[float]:
+    """The misfit at evenly spaced stages of a run, whatever its number of iterations."""
+    if not len(history):
+        return [0.0] * CONVERGENCE_POINTS
+    stages = np.linspace(0, len(history) - 1, CONVERGENCE_POINTS)
+    return [float(f"{value:.4g}") for value in np.interp(stages, range(len(history)), history)]
+
+
+@dataclass(frozen=True)
+class Energies:
+    """Sums over short windows, (shot, window), of what a separation kept and what it removed."""
+
+    kept: Reals
+    removed: Reals
+    product: Reals
+
+    @classmethod
+    def of(cls, records: Samples, deblended: Samples, interval: float) -> Energies:
+        samples = records.shape[1]
+        count = max(1, round(samples / max(16, _WINDOW_SECONDS / interval)))
+        return cls(*_window_sums(records, deblended, np.arange(count + 1) * samples // count))
+
+    def take(self, shots: Indices) -> Energies:
+        return Energies(self.kept[shots], self.removed[shots], self.product[shots])
+
+    def leakage(self) -> float:
+        """The mean local correlation of what was kept with what was removed.
+
+        Signal and interference are unrelated, so it is near zero when they are cleanly parted.
+        It rises towards one when signal is removed, or interference is left behind. Every window
+        has the same say, so that weak events count as much as strong ones.
+        """
+        sizes = np.sqrt(self.kept * self.removed)
+        floor = _SILENT * float(np.mean(self.kept + self.removed))
+        if not sizes.any():
+            return 0.0
+        return float(np.sum(self.product / (sizes + floor)) / np.sum(sizes / (sizes + floor)))
+
+    def bursts(self) -> float:
+        """The share of the kept energy that stands alone, far above its neighbours'.
+
+        The shots must be in spatial order.
+        """
+        total = self.kept.sum()
+        return float(_lone_energy(self.kept) / total) if total and len(self.kept) > 4 else 0.0
+
+
+@kernel
+def _window_sums(records: Samples, deblended: Samples, edges: Indices) -> Reals:
+    sums = np.empty((3, len(records), len(edges) - 1))
+    for shot in range(len(records)):
+        for window in range(len(edges) - 1):
+            before = records[shot, edges[window] : edges[window + 1]]
+            after = deblended[shot, edges[window] : edges[window + 1]]
+            kept = removed = product = 0.0
+            for index in range(len(before)):
+                stays, goes = np.float64(after[index]), np.float64(before[index] - after[index])
+                kept += stays * stays
+                removed += goes * goes
+                product += stays * goes
+            sums[0, shot, window], sums[1, shot, window] = kept, removed
+            sums[2, shot, window] = product
+    return sums
+
+
+@kernel
+def _lone_energy(energy: Reals) -> float:
+    """Compares each window with the second loudest of four neighbours, as one may be a burst too.
+
+    A neighbour's windows before and after count as well, since steep events move between them.
+    """
+    shots, windows = energy.shape
+    lone = 0.0
+    for shot in range(shots):
+        first = min(max(shot - 2, 0), shots - 5)
+        for window in range(windows):
+            loudest = second = 0.0
+            for other in range(first, first + 5):
+                if other != shot:
+                    level = energy[other, window]
+                    level = max(level, energy[other, max(window - 1, 0)])
+                    level = max(level, energy[other, min(window + 1, windows - 1)])
+                    loudest, second = max(loudest, level), max(second, min(loudest, level))
+            if energy[shot, window] > _OUTLYING * second:
+                lone += energy[shot, window] - second
+    return lone

@@ -1,0 +1,56 @@
+"""The report's panels, for notebooks. Each takes a result store and returns a matplotlib Figure.
+
+Receivers and shots are given by the survey's own numbers; by default, one from the middle.
+"""
+
+from __future__ import annotations
+
+from matplotlib.figure import Figure
+
+from seisdeblend.qc import section_plots, survey_plots
+from seisdeblend.qc.sections import receiver_section, shot_section
+from seisdeblend.survey.location import PathOrUrl
+from seisdeblend.survey.result_store import ResultStore
+
+__all__ = ["convergence", "firing", "fk", "maps", "receiver_gather", "shot_gather", "spectra"]
+
+
+def receiver_gather(
+    result: PathOrUrl, receiver: int | None = None, *, gain: bool = False
+) -> Figure:
+    """Input, output and difference at one clip; `gain` brings up weak late events."""
+    return section_plots.draw_traces(receiver_section(_open(result), receiver), gain)
+
+
+def shot_gather(result: PathOrUrl, shot: int | None = None, *, gain: bool = False) -> Figure:
+    """As `receiver_gather`, in shot order, where interference is coherent."""
+    return section_plots.draw_traces(shot_section(_open(result), shot), gain)
+
+
+def spectra(result: PathOrUrl, receiver: int | None = None) -> Figure:
+    """Mean power spectra of input, output and difference."""
+    return section_plots.draw_spectra(receiver_section(_open(result), receiver))
+
+
+def fk(result: PathOrUrl, receiver: int | None = None) -> Figure:
+    """Frequency-wavenumber spectra of input, output and difference."""
+    return section_plots.draw_fk(receiver_section(_open(result), receiver))
+
+
+def maps(result: PathOrUrl) -> Figure:
+    """Residual, leakage and removed energy over the survey."""
+    return survey_plots.draw_maps(_open(result))
+
+
+def firing(result: PathOrUrl) -> Figure:
+    """Firing times, dither and fold."""
+    return survey_plots.draw_firing(_open(result))
+
+
+def convergence(result: PathOrUrl) -> Figure:
+    """The misfit by iteration."""
+    return survey_plots.draw_convergence(_open(result))
+
+
+def _open(result: PathOrUrl) -> ResultStore:
+    return ResultStore.open(result, complete=False)

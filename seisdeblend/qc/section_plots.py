@@ -1,0 +1,128 @@
+"""Pictures of one section: before, after and their difference, in time and in frequency."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from seisdeblend.operators.base import Samples
+from seisdeblend.qc.sections import Section
+
+WIDTH = 12
+COLOURS = ("#8a8f98", "#1565a8", "#d1611f")
+_DECIBELS = 60
+
+
+def new_figure(height: float) -> Figure:
+    return Figure((WIDTH, height), layout="constrained")
+
+
+def _three(section: Section) -> dict[str, Samples]:
+    removed = section.before - section.after
+    return {"Input": section.before, "Deblended": section.after, "Difference": removed}
+
+
+def draw_traces(section: Section, gain: bool = False) -> Figure:
+    """The three at one clip. With `gain`, all get the one curve that levels the deblended."""
+    curve = _levelling(section.after) if gain else np.float32(1)
+    sizes = np.abs(section.after * curve)
+    clip = float(np.quantile(sizes[sizes > 0], 0.99)) if sizes.any() else 1.0
+    figure = new_figure(5)
+    panels = figure.subplots(1, 3, sharex=True, sharey=True)
+    count, half = len(section.numbers), section.interval / 2
+    extent = (-0.5, count - 0.5, section.times[-1] + half, section.times[0] - half)
+    for axes, (title, traces) in zip(panels, _three(section).items(), strict=True):
+        image = axes.imshow(
+            (traces * curve).T, cmap="gray", vmin=-clip, vmax=clip, aspect="auto", extent=extent
+        )
+        axes.set(title=title, xlabel=f"{section.axis} number")
+    panels[0].set_ylabel("Time after firing (s)")
+    panels[0].xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+    panels[0].xaxis.set_major_formatter(
+        FuncFormatter(lambda at, _: str(section.numbers[int(at)]) if 0 <= at < count else "")
+    )
+    figure.colorbar(
+        image,
+        ax=panels,
+        label="Gained amplitude" if gain else "Amplitude (input units)",
+        pad=0.01,
+        aspect=35,
+    )
+    figure.suptitle(section.title + (", with gain" if gain else ""), parse_math=False)
+    return figure
+
+
+def draw_spectra(section: Section) -> Figure:
+    """Mean power spectra of the three."""
+    figure = new_figure(3.2)
+    axes = figure.subplots()
+    taper = _taper(len(section.times))
+    powers = {
+        title: np.mean(np.abs(np.fft.rfft(traces.astype(float) * taper)) ** 2, axis=0)
+        for title, traces in _three(section).items()
+    }
+    frequencies = np.fft.rfftfreq(len(section.times), section.interval)
+    for (title, power), colour in zip(powers.items(), COLOURS, strict=True):
+        axes.plot(frequencies, _relative(power, powers["Input"].max()), colour, label=title, lw=1.2)
+    axes.set(
+        xlabel="Frequency (Hz)",
+        ylabel="Power (dB)",
+        xlim=(0, 0.5 / section.interval),
+        ylim=(-_DECIBELS - 10, 3),
+    )
+    axes.set_title(section.title, parse_math=False)
+    axes.grid(alpha=0.3)
+    axes.legend(frameon=False)
+    return figure
+
+
+def draw_fk(section: Section) -> Figure:
+    """Frequency-wavenumber power of the three, on one scale."""
+    figure = new_figure(4)
+    panels = figure.subplots(1, 3, sharex=True, sharey=True)
+    taper = np.outer(*(_taper(length) for length in section.before.shape))
+    powers = {
+        title: np.abs(np.fft.fftshift(np.fft.rfft2(traces * taper), axes=0)[::-1]) ** 2
+        for title, traces in _three(section).items()
+    }
+    edge, unit = (500 / section.spacing, "km") if section.spacing else (0.5, "trace")
+    extent = (-edge, edge, 0, 0.5 / section.interval)
+    for axes, (title, power) in zip(panels, powers.items(), strict=True):
+        levels = _relative(power, powers["Input"].max()).T
+        image = axes.imshow(
+            levels,
+            vmin=-_DECIBELS,
+            vmax=0,
+            origin="lower",
+            aspect="auto",
+            extent=extent,
+            cmap="magma",
+        )
+        axes.set(title=title, xlabel=f"Wavenumber (cycles/{unit})")
+    panels[0].set_ylabel("Frequency (Hz)")
+    figure.colorbar(image, ax=panels, label="Power (dB)", pad=0.01, aspect=30)
+    figure.suptitle(section.title, parse_math=False)
+    return figure
+
+
+def _levelling(traces: Samples) -> Samples:
+    """A smooth curve over time that brings the traces to one level, by 60 dB at most."""
+    from scipy.ndimage import gaussian_filter1d
+
+    power = np.mean(np.square(traces, dtype=np.float64), axis=0)
+    if not power.any():
+        return np.ones(len(power), np.float32)
+    levels = gaussian_filter1d(np.log(np.maximum(power, 1e-6 * power.max())), len(power) / 25)
+    # Before the first arrival there is nothing to bring up.
+    levels[: levels.argmax()] = levels.max()
+    return np.asarray(np.exp(-levels / 2), np.float32)
+
+
+def _taper(length: int) -> np.ndarray:
+    edge = np.minimum(np.arange(length), np.arange(length)[::-1]) + 0.5
+    return np.asarray(np.sin(np.pi / 2 * np.minimum(1, edge / (0.1 * length))) ** 2)
+
+
+def _relative(power: np.ndarray, peak: float) -> np.ndarray:
+    return np.asarray(10 * np.log10(np.maximum(power / (peak or 1), 1e-12)))

@@ -1,0 +1,133 @@
+"""Small pieces of a result and its input, for display. None reads more than a few hundred traces."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from seisdeblend.errors import InputError
+from seisdeblend.operators.base import Indices, Reals, Samples
+from seisdeblend.operators.blending import Blending
+from seisdeblend.survey.catalogue import NANOSECONDS
+from seisdeblend.survey.lines import grouped
+from seisdeblend.survey.result_store import ResultStore
+
+_MOST_TRACES = 300
+
+
+@dataclass(frozen=True)
+class Section:
+    """Traces before and after deblending, as (trace, time)."""
+
+    title: str
+    axis: str
+    numbers: Indices
+    times: Reals
+    spacing: float | None
+    """Metres between traces, if known."""
+    before: Samples
+    after: Samples
+
+    @property
+    def interval(self) -> float:
+        return float(self.times[1] - self.times[0]) if len(self.times) > 1 else 1.0
+
+
+def receiver_section(result: ResultStore, number: int | None = None) -> Section:
+    """A receiver's fullest source line, in spatial order. The middle receiver by default."""
+    catalogue, grid = result.survey.catalogue, result.grid
+    receiver = _done_receiver(result, number)
+    shots = shown_shots(result, receiver)
+    title = f"Receiver {catalogue.receivers.numbers[receiver]}"
+    if catalogue.sources.lines is not None:
+        title += f", source line {catalogue.sources.lines[shots[0]]}"
+    before, after = (traces[0] for traces in _read(result, np.array([receiver]), shots))
+    numbers = catalogue.sources.numbers[shots]
+    return Section(
+        title, "Shot", numbers, catalogue.times, _spacing(grid.positions, shots), before, after
+    )
+
+
+def shot_section(
+    result: ResultStore, number: int | None = None, near: int | None = None
+) -> Section:
+    """A shot on the finished receivers around the one numbered `near`, and by default its middle shot."""
+    catalogue = result.survey.catalogue
+    centre = _done_receiver(result, near)
+    if number is None:
+        shots = shown_shots(result, centre)
+        shot = int(shots[len(shots) // 2])
+    else:
+        shot = _index(catalogue.sources.numbers, number, "shot")
+    done = np.flatnonzero(result.read("done"))
+    receivers = _around(done, int(np.searchsorted(done, centre)))
+    before, after = (traces[:, 0] for traces in _read(result, receivers, np.array([shot])))
+    spacing = _spacing(catalogue.receivers.positions, receivers)
+    numbers, title = (
+        catalogue.receivers.numbers[receivers],
+        f"Shot {catalogue.sources.numbers[shot]}",
+    )
+    return Section(title, "Receiver", numbers, catalogue.times, spacing, before, after)
+
+
+def shown_shots(result: ResultStore, receiver: int) -> Indices:
+    grid, live = result.grid, result.survey.read("live", (receiver,))
+    shots = np.flatnonzero(live) if live.any() else np.arange(len(live))
+    lines = grouped(shots, grid.panel[shots] * (grid.row.max() + 1) + grid.row[shots])
+    full = [line for line in lines if len(line) >= 0.9 * max(map(len, lines))]
+    line = full[len(full) // 2]
+    return _around(line[np.argsort(grid.column[line], kind="stable")], len(line) // 2)
+
+
+def _around(indices: Indices, centre: int) -> Indices:
+    first = max(0, min(centre - _MOST_TRACES // 2, len(indices) - _MOST_TRACES))
+    return indices[first : first + _MOST_TRACES]
+
+
+def _done_receiver(result: ResultStore, number: int | None) -> int:
+    done = np.flatnonzero(result.read("done"))
+    if not len(done):
+        raise InputError(f"{result.location} has no finished gather yet")
+    if number is None:
+        return int(done[len(done) // 2])
+    receiver = _index(result.catalogue.receivers.numbers, number, "receiver")
+    if receiver not in done:
+        raise InputError(f"receiver {number} has not been deblended")
+    return receiver
+
+
+def _index(numbers: Indices, number: int, kind: str) -> int:
+    if number not in numbers:
+        raise InputError(
+            f"there is no {kind} {number}; they run from {numbers[0]} to {numbers[-1]}"
+        )
+    return int(np.searchsorted(numbers, number))
+
+
+def _spacing(positions: Reals | None, indices: Indices) -> float | None:
+    if positions is None or len(indices) < 2:
+        return None
+    spacing = float(np.median(np.hypot(*np.diff(positions[indices], axis=0).T)))
+    return spacing if spacing > 0 else None
+
+
+def _read(result: ResultStore, receivers: Indices, shots: Indices) -> tuple[Samples, Samples]:
+    """Records and deblended traces on one time axis, with holes as zeros."""
+    survey, index = result.survey, (receivers, shots)
+    catalogue, live = survey.catalogue, survey.read("live", index)
+    before, after = (
+        np.nan_to_num(store.read(store.volume, index), posinf=0, neginf=0)
+        for store in (survey, result)
+    )
+    before[~live] = 0
+    # A record may begin a fraction of a sample off its firing, which would show as leakage.
+    late = (
+        survey.read("record_start", index) - np.asarray(catalogue.sources.firing_times)[shots]
+    ) / NANOSECONDS
+    shifts = np.where(live, (late - catalogue.delay) / catalogue.interval, 0)
+    for place in zip(*np.nonzero(np.abs(shifts) > 1e-3), strict=True):
+        before[place] = Blending([shifts[place]], catalogue.samples, catalogue.samples).forward(
+            before[place]
+        )
+    return before, after

@@ -1,0 +1,201 @@
+"""Pictures of a whole result, from its QC arrays and firing times."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from seisdeblend.operators.base import Indices, Reals
+from seisdeblend.qc.section_plots import COLOURS, new_figure
+from seisdeblend.qc.timing import TimingErrors
+from seisdeblend.qc.verdict import Assessment
+from seisdeblend.survey.catalogue import NANOSECONDS
+from seisdeblend.survey.lines import distances_along_line
+from seisdeblend.survey.result_store import ResultStore
+
+_GREY, _BLUE, _ORANGE = COLOURS
+_MOST_CHUNKS = 1000
+_MOST_ROWS, _MOST_COLUMNS, _MOST_POINTS = 200, 1200, 20_000
+
+
+def draw_maps(result: ResultStore) -> Figure:
+    """Residual and leakage by receiver, and the share of each trace's energy that was removed."""
+    found, catalogue = Assessment.of(result), result.survey.catalogue
+    figure = new_figure(7)
+    panels = figure.subplot_mosaic([["residual", "leakage"], ["traces", "sources"]])
+    suspects = np.array(list(found.suspects()), np.int64)
+    for name, label, scale in (
+        ("residual", "Residual (% of RMS)", 100),
+        ("leakage", "Leakage (correlation)", 1),
+    ):
+        values = scale * found.measures[name]
+        _map(
+            panels[name],
+            "Receiver",
+            found.numbers,
+            catalogue.receivers.positions,
+            values,
+            label,
+            suspects,
+        )
+
+    rows, shares = _removed_shares(result, np.flatnonzero(found.done))
+    label, numbers = "Energy removed (%)", catalogue.sources.numbers
+    columns = slice(None, None, -(-len(numbers) // _MOST_COLUMNS))
+    image = panels["traces"].imshow(
+        shares[:, columns], aspect="auto", origin="lower", vmin=0, vmax=100, interpolation="nearest"
+    )
+    for axis, labels in (
+        (panels["traces"].xaxis, numbers[columns]),
+        (panels["traces"].yaxis, found.numbers[rows]),
+    ):
+        ticks = np.unique(np.linspace(0, len(labels) - 1, 5).astype(int))
+        axis.set_ticks(ticks, [str(number) for number in labels[ticks]])
+    panels["traces"].set(xlabel="Shot number", ylabel="Receiver number")
+    figure.colorbar(image, label=label, pad=0.01)
+    by_source = np.ma.masked_invalid(shares).mean(axis=0).filled(np.nan)
+    _map(
+        panels["sources"],
+        "Shot",
+        numbers,
+        catalogue.sources.positions,
+        by_source,
+        label,
+        suspects[:0],
+    )
+    return figure
+
+
+def draw_firing(result: ResultStore) -> Figure:
+    """When shots fired, how irregular the waits between them were, and how many sounded at once."""
+    catalogue = result.survey.catalogue
+    nanoseconds = np.asarray(catalogue.sources.firing_times)
+    times, length = (
+        (nanoseconds - nanoseconds.min()) / NANOSECONDS,
+        catalogue.samples * catalogue.interval,
+    )
+    figure = new_figure(3.4)
+    when, dither, fold = figure.subplots(1, 3)
+    unit, seconds = ("h", 3600) if times.max() > 7200 else ("s", 1)
+    some = _thinned(len(times))
+    when.plot(catalogue.sources.numbers[some], times[some] / seconds, ".", ms=3, color=_BLUE)
+    when.set(
+        title="Firing times", xlabel="Shot number", ylabel=f"Time from the first shot ({unit})"
+    )
+
+    ordered = np.sort(times)
+    waits = np.diff(ordered)
+    dither.hist(waits[waits < 2 * length], bins=40, color=_BLUE)
+    dither.set(title="Dither", xlabel="Wait between shots (s)", ylabel="Shots")
+
+    edges = np.concatenate([ordered, ordered + length])
+    order = np.argsort(edges, kind="stable")
+    sounding = np.cumsum(np.where(order < len(ordered), 1, -1))[:-1]
+    durations = np.bincount(sounding, np.diff(edges[order]), minlength=2)[1:]
+    fold.bar(1 + np.arange(len(durations)), 100 * durations / durations.sum(), color=_BLUE)
+    fold.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)  # type: ignore[call-arg]
+    mean = len(times) * length / durations.sum()
+    fold.set(
+        title=f"Fold, {mean:.1f} on average",
+        xlabel="Shots sounding at once",
+        ylabel="Share of the time (%)",
+    )
+    return figure
+
+
+def draw_timing(result: ResultStore, errors: TimingErrors) -> Figure:
+    """Each shot's estimated timing error, with the outliers marked."""
+    numbers, outliers = result.survey.catalogue.sources.numbers, errors.outliers
+    figure = new_figure(3)
+    axes = figure.subplots()
+    some = _thinned(len(numbers))
+    axes.axhspan(
+        -1e3 * errors.limit,
+        1e3 * errors.limit,
+        color=_GREY,
+        alpha=0.2,
+        lw=0,
+        label="Scatter of the estimate",
+    )
+    axes.plot(numbers[some], 1e3 * errors.seconds[some], ".", ms=3, color=_BLUE)
+    axes.plot(
+        numbers[outliers], 1e3 * errors.seconds[outliers], "o", color=_ORANGE, label="Outlier"
+    )
+    axes.set(xlabel="Shot number", ylabel="Fired later than logged (ms)")
+    figure.legend(loc="outside upper right", ncols=2, frameon=False)
+    return figure
+
+
+def draw_convergence(result: ResultStore) -> Figure:
+    """The misfit as the solver goes on: the median gather, and the range of all."""
+    iterations = result.read("iterations")
+    figure = new_figure(3)
+    axes = figure.subplots()
+    if (solved := iterations > 0).any():
+        misfits = np.maximum(100 * result.read("convergence")[solved], 1e-6)
+        stages = np.linspace(1, np.median(iterations[solved]), misfits.shape[1])
+        axes.fill_between(
+            stages,
+            misfits.min(0),
+            misfits.max(0),
+            color=_BLUE,
+            alpha=0.2,
+            lw=0,
+            label="All gathers",
+        )
+        axes.semilogy(stages, np.median(misfits, axis=0), color=_BLUE, label="Median")
+        axes.legend(frameon=False)
+    axes.set(
+        xlabel="Iteration (runs of other lengths are stretched to fit)", ylabel="Misfit (% of RMS)"
+    )
+    axes.grid(alpha=0.3)
+    return figure
+
+
+def _map(
+    axes: Axes,
+    kind: str,
+    numbers: Indices,
+    positions: Reals | None,
+    values: Reals,
+    label: str,
+    marked: Indices,
+) -> None:
+    """A map where the stations cover an area, and a profile where they lie on a line."""
+    some = _thinned(len(numbers))
+    if (
+        positions is not None
+        and np.isfinite(positions).all()
+        and distances_along_line(positions) is None
+    ):
+        size = float(np.clip(40_000 / len(numbers[some]), 1, 60))
+        dots = axes.scatter(*(positions[some] / 1000).T, c=values[some], s=size, marker="s", lw=0)
+        axes.figure.colorbar(dots, label=label, pad=0.01)
+        axes.set(xlabel=f"{kind} easting (km)", ylabel=f"{kind} northing (km)")
+        x, y = (positions[marked] / 1000).T
+    else:
+        axes.plot(numbers[some], values[some], ".", ms=4, color=_BLUE)
+        axes.axhline(0, color=_GREY, lw=0.8)
+        axes.set(xlabel=f"{kind} number", ylabel=label)
+        x, y = numbers[marked], values[marked]
+    axes.ticklabel_format(useOffset=False, style="plain")
+    if len(marked):
+        axes.plot(x, y, "o", mfc="none", color=_ORANGE, label="Needs a look")
+        axes.legend()
+
+
+def _removed_shares(result: ResultStore, done: Indices) -> tuple[Indices, Reals]:
+    """For receivers spread over the survey: removed / (removed + kept) energy, in percent."""
+    sources = result.survey.catalogue.shape[1]
+    count = int(np.clip(_MOST_CHUNKS * result.chunking.shard[1] // sources, 1, _MOST_ROWS))
+    rows = done[:: -(-len(done) // count)]
+    removed, kept = (
+        result.read(f"{name}_energy", (rows, slice(sources))).astype(float)
+        for name in ("removed", "kept")
+    )
+    return rows, 100 * removed / np.where(removed + kept > 0, removed + kept, np.nan)
+
+
+def _thinned(count: int) -> slice:
+    return slice(None, None, -(-count // _MOST_POINTS))
