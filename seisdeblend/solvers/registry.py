@@ -4,12 +4,25 @@ from collections.abc import Mapping
 from typing import Any
 
 from seisdeblend.errors import InputError, unknown_name, validated
-from seisdeblend.solvers import fk, rank_reduction
+from seisdeblend.solvers import (
+    fk,
+    group_sparse,
+    hybrid_radon,
+    matching_pursuit,
+    radon_admm,
+    radon_irls,
+    rank_reduction,
+)
 from seisdeblend.solvers.contract import Settings, Solver
 
 _REGISTERED: tuple[Solver[Any], ...] = (
     fk.SOLVER,  # the default comes first
     rank_reduction.SOLVER,
+    radon_admm.SOLVER,
+    radon_irls.SOLVER,
+    hybrid_radon.SOLVER,
+    matching_pursuit.SOLVER,
+    group_sparse.SOLVER,
 )
 SOLVERS = {solver.name: solver for solver in _REGISTERED}
 DEFAULT_SOLVER = _REGISTERED[0].name

@@ -1,0 +1,61 @@
+"""Traveltime laws, and the families of curves that a Radon transform sums along."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from seisdeblend.operators.base import Reals
+
+
+@dataclass(frozen=True)
+class Law:
+    """How traveltime depends on a parameter p and on the signed distance h from the apex."""
+
+    moveout: Callable[[Reals, Reals], Reals]
+    """Seconds, from p and h."""
+    stretches: bool = False
+    """False if t = τ + moveout, a plain shift. True if t² = τ² + moveout²."""
+
+
+LINEAR = Law(lambda slowness, distance: slowness * distance)
+"""t = τ + p h, with p in s/m."""
+PARABOLIC = Law(lambda curvature, distance: curvature * distance**2)
+"""t = τ + p h², with p in s/m²."""
+CONICAL = Law(lambda slowness, distance: slowness * np.abs(distance))
+"""t = τ + p |h|, with p in s/m: the apex-shifted linear law."""
+HYPERBOLIC = Law(lambda slowness, distance: np.abs(slowness * distance), stretches=True)
+"""t² = τ² + p² h², with p in s/m."""
+
+
+@dataclass(frozen=True)
+class Curves:
+    """A curve for each pair of an apex and a parameter, the parameter varying fastest."""
+
+    law: Law
+    parameters: ArrayLike
+    apexes: ArrayLike = 0.0
+    """Metres, on the axis of the offsets."""
+    decay: float = 0.0
+    """Amplitudes fall as (1 + |h| / trace spacing) to the power −decay."""
+
+    def moveouts(self, offsets: Reals) -> Reals:
+        """Seconds, (curve, trace)."""
+        parameters = np.asarray(self.parameters, np.float64).reshape(-1, 1)
+        return self.law.moveout(parameters, self._distances(offsets)).reshape(-1, len(offsets))
+
+    def amplitudes(self, offsets: Reals) -> Reals:
+        """(curve, trace)."""
+        falling = (1 + np.abs(self._distances(offsets)) / spacing(offsets)) ** -self.decay
+        return np.repeat(falling[:, 0], np.size(self.parameters), axis=0)
+
+    def _distances(self, offsets: Reals) -> Reals:
+        return offsets - np.asarray(self.apexes, np.float64).reshape(-1, 1, 1)
+
+
+def spacing(offsets: Reals) -> float:
+    """The mean distance between traces, in metres; one if they all stand in one place."""
+    return float(np.ptp(offsets)) / max(len(offsets) - 1, 1) or 1.0

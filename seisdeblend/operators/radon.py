@@ -1,0 +1,225 @@
+"""Radon transforms in time, for any traveltime law, on irregular positions."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from seisdeblend.operators.base import Indices, Operator, Reals, Samples
+from seisdeblend.operators.compile import inlined, kernel
+from seisdeblend.operators.curves import Curves
+
+_TOGETHER = 4  # rows that `_sum_shifted` adds in one sweep over its output
+
+
+class Radon(Operator):
+    """d(x, t) = Σ m(curve, τ), spread along each curve t(τ, x) with linear interpolation.
+
+    The model is (curve, intercept) and the data are (trace, time). Traveltimes are worked out
+    as they are needed, so the operator itself holds a few numbers for each curve and trace.
+
+    Parameters
+    ----------
+    offsets
+        Each trace's position in metres, in any order and at any spacing.
+    samples, interval, start
+        The time axis, in seconds from firing. It is the axis of the intercepts too.
+    centred
+        For laws that are plain shifts: time each curve at the middle of its moveout over these
+        traces, and add intercepts at both ends, so that every curve that touches the data is
+        in the model however far away its apex is.
+    normalised
+        Give each curve's amplitudes a sum of squares of one.
+    """
+
+    def __init__(
+        self,
+        curves: Curves,
+        offsets: ArrayLike,
+        samples: int,
+        interval: float,
+        *,
+        start: float = 0.0,
+        centred: bool = False,
+        normalised: bool = False,
+    ) -> None:
+        offsets = np.asarray(offsets, np.float64)
+        moveouts, amplitudes = curves.moveouts(offsets) / interval, curves.amplitudes(offsets)
+        if normalised:
+            amplitudes /= np.linalg.norm(amplitudes, axis=1, keepdims=True)
+        margin = 0
+        if centred and not curves.law.stretches:
+            moveouts -= (moveouts.min(axis=1) + moveouts.max(axis=1))[:, None] / 2
+            margin = min(int(np.ceil(moveouts.max())), samples)
+        intercepts = samples + 2 * margin
+        super().__init__((len(moveouts), intercepts), (len(offsets), samples))
+
+        self.moveouts = moveouts - margin
+        """In samples, (curve, trace). For a plain shift, intercept i arrives at i + moveout."""
+        self._spread: _Shifts | _Stretches
+        self._stack: _Shifts | _Stretches
+        if curves.law.stretches:
+            self._spread = _Stretches(moveouts, amplitudes, start / interval, spreads=True)
+            self._stack = _Stretches(moveouts, amplitudes, start / interval, spreads=False)
+        else:
+            self._spread = _Shifts(-self.moveouts.T, amplitudes.T, intercepts, samples)
+            self._stack = _Shifts(self.moveouts, amplitudes, samples, intercepts)
+
+    def _forward(self, model: Samples) -> Samples:
+        return self._spread(model)
+
+    def _adjoint(self, data: Samples) -> Samples:
+        return self._stack(data)
+
+
+class PaddedRows:
+    """Rows end to end with zeros between, so that shifted reads need no bounds checks.
+
+    Reading `length` samples of row i from `lags[o, i]` on means reading the flat array from
+    `firsts[o, i]` on, and interpolating by `fractions[o, i]` towards the next sample.
+    """
+
+    def __init__(self, lags: Reals, samples: int, length: int) -> None:
+        lags = np.clip(lags, -length - 1, samples)
+        whole = np.floor(lags).astype(np.int64)
+        self._gap = int(max(0, -whole.min(), whole.max() + length + 1 - samples))
+        self._shape = (lags.shape[1], samples + self._gap)
+        self.firsts = np.ascontiguousarray(
+            whole + self._gap + self._shape[1] * np.arange(len(lags.T))
+        )
+        self.fractions = np.ascontiguousarray(lags - whole, np.float32)
+
+    def pad(self, rows: ArrayLike, fill: float = 0.0) -> Samples:
+        flat = np.full(self._shape[0] * self._shape[1] + self._gap, fill, np.float32)
+        self.rows(flat)[:] = rows
+        return flat
+
+    def rows(self, flat: Samples) -> Samples:
+        """The rows of a padded array, sharing its memory."""
+        return flat[: len(flat) - self._gap].reshape(self._shape)[:, self._gap :]
+
+
+class _Shifts:
+    """out[o, t] = Σᵢ amplitudes[o, i] · rows[i, t + lags[o, i]]: either way of a plain shift."""
+
+    def __init__(self, lags: Reals, amplitudes: Reals, samples: int, length: int) -> None:
+        self._padded = padded = PaddedRows(lags, samples, length)
+        self._length = length
+        spare = ((0, 0), (0, -lags.shape[1] % _TOGETHER))
+        taps = np.stack([1 - padded.fractions, padded.fractions], axis=-1) * amplitudes[..., None]
+        self._firsts = np.ascontiguousarray(np.pad(padded.firsts, spare))
+        self._taps = np.ascontiguousarray(np.pad(taps, (*spare, (0, 0))), np.float32)
+
+    def __call__(self, rows: Samples) -> Samples:
+        out = np.zeros((len(self._firsts), self._length), np.float32)
+        _sum_shifted(self._padded.pad(rows), self._firsts, self._taps, out)
+        return out
+
+
+@kernel
+def _sum_shifted(flat: Samples, firsts: Indices, taps: Samples, out: Samples) -> None:
+    for row in range(len(out)):
+        total = out[row]
+        for at in range(0, firsts.shape[1], _TOGETHER):
+            first, tap = firsts[row, at:], taps[row, at:]
+            a, b, c, d = flat[first[0] :], flat[first[1] :], flat[first[2] :], flat[first[3] :]
+            a0, b0, c0, d0 = tap[0, 0], tap[1, 0], tap[2, 0], tap[3, 0]
+            a1, b1, c1, d1 = tap[0, 1], tap[1, 1], tap[2, 1], tap[3, 1]
+            for t in range(len(total)):
+                early = a0 * a[t] + b0 * b[t] + c0 * c[t] + d0 * d[t]
+                late = a1 * a[t + 1] + b1 * b[t + 1] + c1 * c[t + 1] + d1 * d[t + 1]
+                total[t] += early + late
+
+
+class _Stretches:
+    """One way of t² = τ² + moveout², with times in samples and sample 0 at `origin`."""
+
+    def __init__(self, moveouts: Reals, amplitudes: Reals, origin: float, spreads: bool) -> None:
+        self._moveouts = moveouts.astype(np.float32)
+        self._amplitudes = amplitudes.astype(np.float32)
+        self._origin = np.float32(origin)
+        self._apply = _spread_stretched if spreads else _stack_stretched
+        self._rows = moveouts.shape[spreads]
+
+    def __call__(self, rows: Samples) -> Samples:
+        out = np.zeros((self._rows, rows.shape[1]), np.float32)
+        # Nothing is reflected before the shot is fired.
+        first = min(max(0, int(np.ceil(-self._origin))), rows.shape[1])
+        squares = (self._origin + np.arange(first, rows.shape[1], dtype=np.float32)) ** 2
+        self._apply(rows, squares, self._origin, self._moveouts, self._amplitudes, out)
+        return out
+
+
+@inlined
+def _arrivals(
+    squares: Samples,
+    moveout: np.float32,
+    origin: np.float32,
+    samples: int,
+    whole: NDArray[np.uint32],
+    fractions: Samples,
+) -> int:
+    """Fill in the sample that each intercept arrives at. Returns how many arrive in the record."""
+    last = np.float32(samples - 1)
+    count = np.searchsorted(squares, (origin + last) ** 2 - moveout * moveout, "right")
+    for at in range(count):
+        time = np.sqrt(squares[at] + moveout * moveout) - origin
+        sample = np.int32(time)
+        whole[at] = sample
+        fractions[at] = time - np.float32(sample)
+    return int(count)
+
+
+@kernel
+def _spread_stretched(
+    model: Samples,
+    squares: Samples,
+    origin: np.float32,
+    moveouts: Samples,
+    amplitudes: Samples,
+    out: Samples,
+) -> None:
+    samples = out.shape[1]
+    whole, fractions = np.empty(samples, np.uint32), np.empty(samples, np.float32)
+    # The shares of a sample and of the next are kept apart until the end: one addition does not
+    # then wait for the one before it.
+    shares = np.empty((samples, 2), np.float32)
+    for trace in range(len(out)):
+        shares[:] = 0
+        for curve in range(len(model)):
+            values, amplitude = model[curve, samples - len(squares) :], amplitudes[curve, trace]
+            count = _arrivals(squares, moveouts[curve, trace], origin, samples, whole, fractions)
+            for at in range(count):
+                value = amplitude * values[at]
+                late = value * fractions[at]
+                sample = whole[at]
+                shares[sample, 0] += value
+                shares[sample, 1] += late
+        for sample in range(samples):
+            out[trace, sample] = shares[sample, 0] - shares[sample, 1]
+        for sample in range(1, samples):
+            out[trace, sample] += shares[sample - 1, 1]
+
+
+@kernel
+def _stack_stretched(
+    data: Samples,
+    squares: Samples,
+    origin: np.float32,
+    moveouts: Samples,
+    amplitudes: Samples,
+    out: Samples,
+) -> None:
+    samples = data.shape[1]
+    whole, fractions = np.empty(samples, np.uint32), np.empty(samples, np.float32)
+    slopes = np.empty(samples, np.float32)
+    for trace in range(len(data)):
+        values = data[trace]
+        for sample in range(samples):
+            slopes[sample] = (values[sample + 1] if sample + 1 < samples else 0) - values[sample]
+        for curve in range(len(out)):
+            total, amplitude = out[curve, samples - len(squares) :], amplitudes[curve, trace]
+            count = _arrivals(squares, moveouts[curve, trace], origin, samples, whole, fractions)
+            for at in range(count):
+                sample = whole[at]
+                total[at] += amplitude * (values[sample] + fractions[at] * slopes[sample])

@@ -1,0 +1,191 @@
+"""The Lp inner product, and the Radon adjoint that is built on it (Li and Sacchi)."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from seisdeblend.operators.base import Indices, Mask, Samples
+from seisdeblend.operators.compile import inlined, kernel
+from seisdeblend.operators.radon import PaddedRows, Radon
+
+_BLOCK = 256  # intercepts whose trajectories are in cache together
+_STEPS = 5  # of reweighting; as many again follow for p < 1
+_FLOOR = np.float32(1e-3)  # ε, as a fraction of the mean magnitude along the trajectory
+_QUORUM = np.float32(4)  # fewer samples than this can line up by chance
+_TINY = np.float32(1e-12)
+
+
+def lp_product(data: ArrayLike, waveform: ArrayLike, power: float) -> Samples:
+    """(d, g)ₚ, the α that minimises Σᵢ |dᵢ − α gᵢ|ᵖ, for each column of (i, column) arrays.
+
+    It is the fixed point of α = Σ g w d / Σ g w g, with w = 1 / (|d − α g| + ε)^(2 − p) and
+    0 < p ≤ 2. With g = 1 it is the mean for p = 2, and nears the median for p = 1.
+    """
+    data, waveform = (np.ascontiguousarray(array, np.float32) for array in (data, waveform))
+    if data.shape != waveform.shape or data.ndim != 2 or not 0 < power <= 2:
+        raise ValueError("the Lp product needs two matrices of one shape, and 0 < p ≤ 2")
+    work = np.empty((4, data.shape[1]), np.float32)
+    _lp_products(data, waveform, np.float32(power), work)
+    return np.asarray(work[0])
+
+
+class RobustResidual:
+    """What is left of a gather as atoms of a plain-shift Radon transform are taken from it.
+
+    An atom is one curve at one intercept. Samples that are not `known` have no say. An atom
+    has no amplitude unless it brings the share `agreement` of its samples closer to zero.
+    """
+
+    def __init__(
+        self, radon: Radon, data: Samples, known: Mask, power: float, agreement: float = 0.0
+    ) -> None:
+        self._shape = radon.model_shape
+        self._layout = layout = PaddedRows(radon.moveouts, data.shape[1], self._shape[1])
+        self._flat = layout.pad(data * known)
+        self._arguments = (
+            layout.pad(known),
+            layout.firsts,
+            layout.fractions,
+            np.float32(power),
+            np.float32(agreement),
+        )
+
+    @property
+    def values(self) -> Samples:
+        """(trace, time)."""
+        return self._layout.rows(self._flat)
+
+    def adjoint(self) -> Samples:
+        """m(curve, τ) = (u, 1)ₚ, where u holds the samples along the curve."""
+        model = np.empty(self._shape, np.float32)
+        _robust_stack(self._flat, *self._arguments, model)
+        return model
+
+    def take(self, curves: Indices, intercepts: Indices, least: Samples) -> Samples:
+        """Fit and subtract atoms in turn. Returns their amplitudes.
+
+        An atom is passed over if those before it have left its amplitude below `least`.
+        """
+        amplitudes = np.zeros(len(curves), np.float32)
+        _take_atoms(self._flat, *self._arguments, curves, intercepts, least, amplitudes)
+        return amplitudes
+
+
+@inlined
+def _reweigh(data: Samples, waveform: Samples, power: np.float32, work: Samples) -> None:
+    """One step of IRLS on the products in work[0], with each column's ε in work[1]."""
+    products, floors, above, below = work[0], work[1], work[2], work[3]
+    for at in range(len(products)):
+        above[at], below[at] = 0, _TINY
+    for row in range(len(data)):
+        d, g = data[row], waveform[row]
+        for at in range(len(d)):
+            error = abs(d[at] - products[at] * g[at]) + floors[at]
+            weight = g[at] / error if power == 1 else g[at] * error ** (power - np.float32(2))
+            above[at] += weight * d[at]
+            below[at] += weight * g[at]
+    for at in range(len(products)):
+        products[at] = above[at] / below[at]
+
+
+@kernel
+def _lp_products(data: Samples, waveform: Samples, power: np.float32, work: Samples) -> None:
+    products, floors, energies = work[0], work[1], work[2]
+    for at in range(len(products)):
+        products[at], floors[at], energies[at] = 0, 0, _TINY
+    for row in range(len(data)):
+        d, g = data[row], waveform[row]
+        for at in range(len(d)):
+            products[at] += g[at] * d[at]
+            floors[at] += abs(d[at])
+            energies[at] += g[at] * g[at]
+    for at in range(len(products)):
+        products[at] /= energies[at]
+        floors[at] = _FLOOR * floors[at] / np.float32(len(data)) + _TINY
+    # Below p = 1 the cost has a minimum at every sample, so start from the median.
+    for _ in range(_STEPS if power <= 1 else 0):
+        _reweigh(data, waveform, np.float32(1), work)
+    for _ in range(_STEPS if power != 1 and power != 2 else 0):
+        _reweigh(data, waveform, power, work)
+
+
+@kernel
+def _drop_disputed(data: Samples, waveform: Samples, agreement: np.float32, work: Samples) -> None:
+    """Zero the products in work[0] that lower too few of their samples."""
+    products, votes, voters = work[0], work[2], work[3]
+    for at in range(len(products)):
+        votes[at] = voters[at] = 0
+    for row in range(len(data)):
+        d, g = data[row], waveform[row]
+        for at in range(len(d)):
+            votes[at] += g[at] * np.float32(abs(d[at] - products[at] * g[at]) < abs(d[at]))
+            voters[at] += g[at]
+    for at in range(len(products)):
+        products[at] *= np.float32(votes[at] >= agreement * max(voters[at], _QUORUM))
+
+
+@inlined
+def _read(flat: Samples, firsts: Indices, fractions: Samples, intercept: int, out: Samples) -> None:
+    """The samples along one curve, (trace, intercept), from an intercept on."""
+    for trace in range(len(out)):
+        row, fraction, taken = flat[firsts[trace] + intercept :], fractions[trace], out[trace]
+        for at in range(len(taken)):
+            taken[at] = row[at] + fraction * (row[at + 1] - row[at])
+
+
+@kernel
+def _robust_stack(
+    flat: Samples,
+    known: Samples,
+    firsts: Indices,
+    fractions: Samples,
+    power: np.float32,
+    agreement: np.float32,
+    model: Samples,
+) -> None:
+    block = min(_BLOCK, model.shape[1])
+    data = np.empty((firsts.shape[1], block), np.float32)
+    waveform = np.empty_like(data)
+    work = np.empty((4, block), np.float32)
+    for begin in range(0, model.shape[1], block):
+        intercept = min(begin, model.shape[1] - block)
+        for curve in range(len(model)):
+            _read(flat, firsts[curve], fractions[curve], intercept, data)
+            _read(known, firsts[curve], fractions[curve], intercept, waveform)
+            _lp_products(data, waveform, power, work)
+            _drop_disputed(data, waveform, agreement, work)
+            for at in range(block):
+                model[curve, intercept + at] = work[0, at]
+
+
+@kernel
+def _take_atoms(
+    flat: Samples,
+    known: Samples,
+    firsts: Indices,
+    fractions: Samples,
+    power: np.float32,
+    agreement: np.float32,
+    curves: Indices,
+    intercepts: Indices,
+    least: Samples,
+    amplitudes: Samples,
+) -> None:
+    data = np.empty((firsts.shape[1], 1), np.float32)
+    waveform = np.empty_like(data)
+    work = np.empty((4, 1), np.float32)
+    for atom in range(len(curves)):
+        first, fraction, intercept = firsts[curves[atom]], fractions[curves[atom]], intercepts[atom]
+        _read(flat, first, fraction, intercept, data)
+        _read(known, first, fraction, intercept, waveform)
+        _lp_products(data, waveform, power, work)
+        _drop_disputed(data, waveform, agreement, work)
+        amplitude = work[0, 0]
+        if abs(amplitude) < least[atom]:
+            continue
+        amplitudes[atom] = amplitude
+        for trace in range(len(data)):
+            at = first[trace] + intercept
+            flat[at] -= known[at] * amplitude * (1 - fraction[trace])
+            flat[at + 1] -= known[at + 1] * amplitude * fraction[trace]

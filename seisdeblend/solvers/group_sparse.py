@@ -1,0 +1,203 @@
+"""`group-sparse`: robust orthogonal matching pursuit over groups of one slowness (Li and Trad).
+
+A group is every frequency of one plane wave. Each iteration adds the strongest group of the
+residual to the set T, and then fits all of T to the known samples in time and space:
+
+    minimise |d − L m_T|₁ + λ|m_T|₁
+
+Windows are small enough for events to be plane. Those at one place are solved as a batch.
+"""
+
+from __future__ import annotations
+
+from math import prod
+from typing import ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from seisdeblend.operators.base import Mask, Samples, Shape
+from seisdeblend.operators.curves import spacing
+from seisdeblend.operators.windows import Windows
+from seisdeblend.solvers.contract import Demand, Solution, Solver
+from seisdeblend.solvers.denoising import DenoiserSettings, in_passes
+from seisdeblend.solvers.dips import Dips, dominant_period
+from seisdeblend.solvers.gather import Gather, Outline
+from seisdeblend.solvers.layout import Panel
+from seisdeblend.solvers.local_radon import Slownesses
+from seisdeblend.solvers.optimisers import admm, after
+from seisdeblend.solvers.plane_waves import PlaneWaves
+from seisdeblend.solvers.tiling import Tiling, measure_dips
+
+_WINDOW_PERIODS = 7
+_SHORTEST_WINDOW = 8  # samples
+_PENALTY = 0.3  # ρ, on data whose mean magnitude is one
+
+
+class GroupSettings(DenoiserSettings):
+    window_lines: int = Field(
+        12, ge=1, description="Lines in a window on a grid; 1 solves line by line."
+    )
+    window_time: float | None = Field(
+        None,
+        gt=0,
+        le=1000,
+        description="Seconds in a window. By default seven dominant periods.",
+    )
+    crossline_range: Slownesses | None = Field(
+        None,
+        description="Lowest and highest slowness across the lines of a grid, in s/m. By default, "
+        "those of the coherent events in the data.",
+    )
+    iterations: int = Field(
+        8, ge=1, le=1000, description="The most groups in a window: one is added in each iteration."
+    )
+    inner_iterations: int = Field(
+        8, ge=1, le=100_000, description="ADMM iterations in the fit after each group is added."
+    )
+    sparsity: float = Field(
+        0.3,
+        ge=0,
+        le=1000,
+        description="λ, a pure number. More leaves fewer frequencies in each group.",
+    )
+    coherence: float = Field(
+        1.6,
+        ge=0,
+        description="A window stops when its best group has less than this many times the energy "
+        "that incoherent noise would give it.",
+    )
+
+    trials: ClassVar = (
+        {"window_shots": 8},
+        {"window_shots": 20},
+        {"iterations": 14},
+        {"sparsity": 0.8},
+        {"passes": 6},
+    )
+
+    def window_shape(self, panel: Panel) -> Shape:
+        """Shots along each axis of a panel in one window."""
+        sizes = (self.window_lines, self.window_shots)[-len(panel.shape) :]
+        return tuple(min(pair) for pair in zip(sizes, panel.shape, strict=True))
+
+    def demand(self, outline: Outline) -> Demand:
+        offsets, dips, _ = self.usual_window(outline)
+        panel = max(outline.layout.panels, key=lambda panel: prod(panel.shape))
+        shape = self.window_shape(panel)
+        scanned = 1
+        for size, given in zip(
+            shape[::-1], (self.slowness_range, self.crossline_range), strict=False
+        ):
+            low, high = given or dips.slownesses
+            scanned *= dips.count((high - low) * (size - 1) * spacing(offsets), self.density)
+        # Samples are seen once for each window that holds them, and time windows are padded.
+        overlap = 3 * prod(
+            2 - size / length for size, length in zip(shape, panel.shape, strict=True)
+        )
+        samples = outline.layout.cell_count * outline.samples
+        per_group = 2e-10 * scanned + self.inner_iterations * (6e-9 + 2e-10 * self.iterations)
+        return Demand(
+            bytes=14 * samples
+            + (150 * prod(shape) + 100 * self.iterations + 1500) * outline.samples
+            + 100 * scanned * outline.samples / 8,
+            seconds=self.passes * self.iterations * overlap * samples * per_group / 2,
+        )
+
+
+def pursue(waves: PlaneWaves, data: Samples, known: Mask, settings: GroupSettings) -> Samples:
+    """The plane waves in a batch of windows, (window, trace, time), at every trace."""
+    # Each window is scaled on its own, so that one ρ suits the loud and the quiet.
+    sizes = _mean_magnitudes(data, known)
+    data, fitted = data / sizes, np.zeros_like(data)
+    sparsity = settings.sparsity * np.count_nonzero(known.any(axis=(0, 2))) ** 0.5
+    active = np.arange(len(data))
+    groups = np.zeros((len(data), 0, waves.dimensions))
+    model = np.zeros((len(data), 0, waves.frequencies, 2), np.float32)
+    for count in range(1, settings.iterations + 1):
+        residual = (data[active] - fitted[active]) * known[active]
+        limit = _mean_magnitudes(residual, known[active])  # or a burst would choose the group
+        strongest, coherence = waves.strongest(np.clip(residual, -limit, limit))
+        going = coherence > settings.coherence
+        if not going.any():
+            break
+        active = active[going]
+        groups = np.concatenate([groups, strongest[:, None]], axis=1)[going]
+        steps = admm(
+            waves.operator(groups),
+            data[active],
+            known[active],
+            sparsity,
+            inner_iterations=1,
+            penalty=_PENALTY,
+            norm=count * data.shape[1],
+            start=np.pad(model[going], ((0, 0), (0, 1), (0, 0), (0, 0))),
+            shrink=_shrink_moduli,
+        )
+        step = after(settings.inner_iterations, steps)
+        model, fitted[active] = step.model, step.predicted
+    return np.asarray(fitted * sizes)
+
+
+def solve(gather: Gather, settings: GroupSettings) -> Solution:
+    known = gather.known()
+    tilings = _tile(gather, settings)
+
+    def denoise(noisy: Samples) -> Samples:
+        noisy *= known
+        merged = np.zeros_like(noisy)
+        for tiling in tilings:
+            for window in tiling.in_space:
+                data, mask = tiling.cut(noisy, window), tiling.cut(known, window)
+                waves = PlaneWaves(
+                    tiling.positions(window),
+                    tiling.dips,
+                    settings.density,
+                    data.shape[-1],
+                    gather.interval,
+                )
+                tiling.merge(pursue(waves, data, mask, settings), window, merged)
+        return merged
+
+    return in_passes(gather, settings.passes, denoise)
+
+
+def _tile(gather: Gather, settings: GroupSettings) -> list[Tiling]:
+    records, layout = gather.records(), gather.layout
+    period = dominant_period(records, gather.interval)
+    samples = round((settings.window_time or _WINDOW_PERIODS * period) / gather.interval)
+    tilings = []
+    for panel in layout.lines() if settings.window_lines == 1 else layout.panels:
+        ranges = (settings.crossline_range, settings.slowness_range)[-len(panel.shape) :]
+        dips = [
+            Dips(period, ends)
+            if ends
+            else measure_dips(panel, records, axis, period, gather.interval)
+            for axis, ends in enumerate(ranges)
+        ]
+        in_space = Windows.cover(panel.shape, settings.window_shape(panel))
+        in_time = Windows.cover((gather.samples,), (max(samples, _SHORTEST_WINDOW),))
+        tilings.append(Tiling(panel, dips, in_space, in_time))
+    return tilings
+
+
+def _mean_magnitudes(data: Samples, known: Mask) -> Samples:
+    """Of the known samples of each window, as (window, 1, 1); never zero."""
+    counts = np.maximum(known.sum(axis=(1, 2), keepdims=True, dtype=np.float32), 1)
+    return np.asarray(np.maximum(np.abs(data).sum(axis=(1, 2), keepdims=True) / counts, 1e-12))
+
+
+def _shrink_moduli(model: Samples, threshold: float) -> Samples:
+    """Soft thresholding of complex numbers, which are stored as pairs."""
+    values = model.view(np.complex64)
+    gains = np.maximum(1 - np.float32(threshold) / np.maximum(np.abs(values), 1e-20), 0)
+    return np.asarray((values * gains).view(np.float32))
+
+
+SOLVER = Solver(
+    "group-sparse",
+    "Denoises with a few local plane waves, in 2-D or 3-D, and rebuilds missing shots.",
+    GroupSettings,
+    solve,
+    rebuilds=True,
+)

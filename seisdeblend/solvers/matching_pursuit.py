@@ -1,0 +1,103 @@
+"""`matching-pursuit`: robust matching pursuit over local linear Radon atoms (Li and Sacchi).
+
+The paper's algorithm 1 takes one atom for each scan of the robust adjoint. Here a scan offers
+the best atom at every intercept, if it is near the strongest that could cross it. The atoms are
+taken strongest first, and each is fitted to the residual that those before it have left.
+"""
+
+from __future__ import annotations
+
+from typing import ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from seisdeblend.operators.base import Mask, Samples
+from seisdeblend.operators.curves import LINEAR
+from seisdeblend.operators.radon import Radon
+from seisdeblend.operators.robust import RobustResidual
+from seisdeblend.solvers.contract import Demand, Solution, Solver
+from seisdeblend.solvers.denoising import DenoiserSettings, along_lines
+from seisdeblend.solvers.gather import Gather, Outline
+from seisdeblend.solvers.local_radon import Patch, WindowShots, count_curves, span
+
+_NEARLY = 0.5  # of the strongest rival: an atom so large need not wait for another scan
+
+
+class PursuitSettings(DenoiserSettings):
+    window_shots: WindowShots = 10
+    iterations: int = Field(
+        10, ge=1, le=100_000, description="Scans in each pass. A scan takes many atoms."
+    )
+    power: float = Field(
+        1.0,
+        gt=0,
+        le=2,
+        description="p of the Lp inner product: 1 is a median, and 2 the plain pursuit, which is "
+        "not robust. Other values are much slower.",
+    )
+    agreement: float = Field(
+        0.55,
+        ge=0,
+        le=1,
+        description="The share of a window's shots whose residual an atom must lower. It stops "
+        "the pursuit from fitting noise; 0 takes every atom.",
+    )
+
+    trials: ClassVar = (
+        {"window_shots": 16},
+        {"density": 3.0},
+        {"agreement": 0.65},
+        {"iterations": 20},
+        {"passes": 6},
+    )
+
+    def demand(self, outline: Outline) -> Demand:
+        offsets, dips, windows = self.usual_window(outline)
+        curves = count_curves(LINEAR, dips.slownesses, offsets, dips, self.density)
+        per_product = {1.0: 3e-9, 2.0: 1.5e-9}.get(self.power, 4e-8) * len(offsets)
+        scans = self.passes * self.iterations * windows
+        return Demand(
+            bytes=14 * outline.layout.cell_count * outline.samples
+            + (curves + 2 * len(offsets)) * 16 * outline.samples
+            + 100 * curves * len(offsets),
+            seconds=scans * ((curves + 3) * per_product * outline.samples + 1e-4),
+        )
+
+
+def pursue(radon: Radon, data: Samples, known: Mask, settings: PursuitSettings) -> Samples:
+    """The Radon model of the data that the pursuit builds."""
+    from scipy.ndimage import maximum_filter1d
+
+    residual = RobustResidual(radon, data, known, settings.power, settings.agreement)
+    model = np.zeros(radon.model_shape, np.float32)
+    reach = 1 + int(np.ptp(radon.moveouts) / 2)
+    for _ in range(settings.iterations):
+        strengths = np.abs(residual.adjoint())
+        curves, best = strengths.argmax(axis=0), strengths.max(axis=0)
+        least = _NEARLY * maximum_filter1d(best, 2 * reach + 1)
+        intercepts = np.argsort(-best, kind="stable")
+        intercepts = intercepts[best[intercepts] > least[intercepts]]
+        atoms = curves[intercepts], intercepts
+        amplitudes = residual.take(*atoms, least[intercepts])
+        if not amplitudes.any():
+            break
+        model[atoms] += amplitudes
+    return model
+
+
+def solve(gather: Gather, settings: PursuitSettings) -> Solution:
+    def fit(patch: Patch, noisy: Samples, known: Mask) -> Samples:
+        curves = span(LINEAR, patch.dips.slownesses, patch, settings.density)
+        radon = Radon(curves, patch.offsets, gather.samples, gather.interval, centred=True)
+        return radon.forward(pursue(radon, noisy, known, settings))
+
+    return along_lines(gather, settings, fit)
+
+
+SOLVER = Solver(
+    "matching-pursuit",
+    "Denoises by robust matching pursuit over local linear events.",
+    PursuitSettings,
+    solve,
+)

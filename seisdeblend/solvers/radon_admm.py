@@ -1,0 +1,41 @@
+"""`radon-admm`: the robust sparse Radon transform by ADMM, with FISTA inside (Lin and Sacchi)."""
+
+from __future__ import annotations
+
+from functools import partial
+
+from pydantic import Field
+
+from seisdeblend.solvers.contract import Solution, Solver
+from seisdeblend.solvers.gather import Gather
+from seisdeblend.solvers.optimisers import admm
+from seisdeblend.solvers.sparse_radon import SparseRadonSettings, sparse_radon
+
+
+class AdmmSettings(SparseRadonSettings):
+    iterations: int = Field(30, ge=1, le=100_000, description="ADMM iterations in each pass.")
+    inner_iterations: int = Field(
+        2, ge=1, le=100_000, description="FISTA steps in each ADMM iteration."
+    )
+    penalty: float = Field(
+        0.3,
+        ge=1e-6,
+        le=1e6,
+        description="The final ρ times the mean magnitude of a window's data, a pure number. It "
+        "sets the pace of convergence, and not the optimum.",
+    )
+
+
+def solve(gather: Gather, settings: AdmmSettings) -> Solution:
+    optimiser = partial(
+        admm,
+        sparsity=settings.sparsity,
+        inner_iterations=settings.inner_iterations,
+        penalty=settings.penalty,
+    )
+    return sparse_radon(gather, settings, optimiser)
+
+
+SOLVER = Solver(
+    "radon-admm", "Denoises with an l1-l1 sparse Radon transform, by ADMM.", AdmmSettings, solve
+)
