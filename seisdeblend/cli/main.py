@@ -14,6 +14,8 @@ from seisdeblend import __version__
 from seisdeblend.cli import qc_commands, segy_commands, solve_commands
 from seisdeblend.errors import InputError, SeisdeblendError
 
+_INTERRUPTED = 130
+
 app = typer.Typer(
     help="Separate blended seismic shots: SEG-Y to zarr, deblended on Dask, with QC.",
     no_args_is_help=True,
@@ -50,7 +52,6 @@ class _Messages(logging.Handler):
 
 
 def main() -> None:
-    """Run a command. Exits with 2 on bad input, 1 on unfinished work, and 130 if interrupted."""
     log = logging.getLogger("seisdeblend")
     log.setLevel(logging.INFO)
     log.handlers, log.propagate = [_Messages()], False
@@ -58,18 +59,28 @@ def main() -> None:
     for name in ("SIGTERM", "SIGHUP"):
         if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) is not signal.SIG_IGN:
             signal.signal(getattr(signal, name), signal.default_int_handler)
+    sys.exit(run_command(sys.argv[1:]))
+
+
+def run_command(words: list[str]) -> int:
+    """Returns the exit status: 2 for bad input, 1 for unfinished work, 130 if interrupted."""
     try:
-        app(prog_name="seisdeblend")
-    except SeisdeblendError as error:
-        _fail(str(error), 2 if isinstance(error, InputError) else 1)
-    except MemoryError:
-        _fail("out of memory. Use fewer --workers, or a smaller --tile-size.", 1)
-    except OSError as error:
-        if error.errno in (errno.ENOSPC, errno.EDQUOT):
-            _fail("the disk is full. Free some space and repeat the command; it continues.", 1)
-        _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), 1)
+        app(words, prog_name="seisdeblend")
+    except SystemExit as ending:
+        if ending.code == _INTERRUPTED:
+            print("interrupted; finished work is kept", file=sys.stderr)
+        return int(ending.code or 0)
+    except (SeisdeblendError, MemoryError, OSError) as error:
+        print(f"error: {_explain(error)}", file=sys.stderr)
+        return 2 if isinstance(error, InputError | FileNotFoundError) else 1
+    return 0
 
 
-def _fail(message: str, status: int) -> None:
-    print(f"error: {message}", file=sys.stderr)
-    sys.exit(status)
+def _explain(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return "out of memory. Use fewer --workers, or a smaller --tile-size."
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return "the disk is full. Free some space, and repeat the command to go on."
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}"
+    return str(error)

@@ -119,7 +119,7 @@ def blend(
             "--fold",
             "--ratio",
             metavar="N",
-            help="Shots in a record's length or a group, boats, or the survey time ratio. 2 by default.",
+            help="Shots per record length or group, boats, or survey time ratio (default 2).",
         ),
     ] = None,
     dither: Annotated[

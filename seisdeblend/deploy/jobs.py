@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import re
 import shlex
+import signal
 import sys
 from typing import Any
 
@@ -125,12 +126,16 @@ class Jobs:
 
 
 def _cluster_class(kind: str) -> Any:
+    interrupt = signal.getsignal(signal.SIGINT)
     try:
         import dask_jobqueue
     except ImportError:
         raise InputError(
             f"--cluster {kind} needs dask-jobqueue: install seisdeblend with its [hpc] extra"
         ) from None
+    # The import makes Ctrl-C exit with status 0, as if the run had finished.
+    if interrupt is not None and signal.getsignal(signal.SIGINT) is not interrupt:
+        signal.signal(signal.SIGINT, interrupt)
     return next(
         value for name, value in vars(dask_jobqueue).items() if name.lower() == f"{kind}cluster"
     )

@@ -11,6 +11,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from distributed import Status
+
 from seisdeblend.deploy.jobs import Jobs
 from seisdeblend.deploy.watch import Info
 from seisdeblend.errors import InputError, RunError
@@ -53,14 +55,15 @@ class Keeper:
 
     async def _replace(self, ended: list[str]) -> None:
         for name in ended:
-            self.cluster.workers.pop(name, None)
+            if job := self.cluster.workers.pop(name, None):
+                await job.close()
         while len(self.cluster.worker_spec) < self._count:
             self.cluster.worker_spec.update(self.cluster.new_worker_spec())
         try:
             await self.cluster  # submits every job that is specified and not there
         finally:
             for name in [name for name, job in self.cluster.workers.items() if job.job_id is None]:
-                del self.cluster.workers[name]
+                await self.cluster.workers.pop(name).close()
 
     def _ended(self, absent: dict[str, str]) -> list[str]:
         """Of the jobs with no worker, those that have left the queue. Only Slurm is asked."""
@@ -90,8 +93,18 @@ def start_queue(jobs: Jobs, count: int) -> Iterator[Keeper]:
         keys = Path(os.path.expandvars(jobs.options["shared_temp_directory"])).expanduser()
         keys.mkdir(mode=0o700, parents=True, exist_ok=True)
     try:
-        cluster = jobs.cluster_class(**jobs.options)
+        cluster = jobs.cluster_class(job_cls=_tidy(jobs.cluster_class.job_cls), **jobs.options)
     except (RuntimeError, TypeError, ValueError) as error:
         raise InputError(f"[cluster]: the scheduler could not start: {error}") from None
     with cluster:
         yield Keeper(cluster, jobs.kind, count)
+
+
+def _tidy(job_class: Any) -> Any:
+    """Dask asserts on closing that every job says it is closed, and dask-jobqueue's never do."""
+
+    async def close(job: Any) -> None:
+        job.status = Status.closed
+        await job_class.close(job)
+
+    return type(job_class.__name__, (job_class,), {"close": close})

@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 import pickle
 import queue
+import threading
 import uuid
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterator, Sequence
@@ -86,11 +87,8 @@ class Remote(Workers):
         addresses, key = sorted(self._watch.wait(everyone=True)), uuid.uuid4().hex
 
         def broadcast(function: Callable[..., Any], *arguments: Any) -> list[Any]:
-            self._watch.look()
-            try:
-                replies = self._client.run(function, key, *arguments, workers=addresses)
-            except OSError as error:
-                raise WorkerLostError(f"a worker was lost ({error})") from None
+            call = partial(self._client.run, function, key, *arguments, workers=addresses)
+            replies = self._while_alive(addresses, call)
             return [replies[address] for address in addresses]
 
         try:
@@ -99,7 +97,29 @@ class Remote(Workers):
             self._watch.note_progress()
         finally:
             with suppress(OSError, RuntimeError):
-                self._client.run(_drop, key, on_error="ignore")
+                if left := sorted(set(addresses) & set(self._watch.look(afresh=True))):
+                    self._client.run(_drop, key, workers=left, on_error="ignore")
+
+    def _while_alive(self, addresses: list[str], call: Callable[[], Any]) -> Any:
+        """Wait for a call, unless a worker dies: Dask would go on dialling it for a long time."""
+        answers: queue.SimpleQueue[Any] = queue.SimpleQueue()
+
+        def ask() -> None:
+            try:
+                answers.put(call())
+            except Exception as error:
+                answers.put(error)
+
+        threading.Thread(target=ask, daemon=True).start()
+        while set(addresses) <= set(self._watch.look()):
+            with suppress(queue.Empty):
+                answer = answers.get(timeout=_SECONDS_BETWEEN_LOOKS)
+                if isinstance(answer, OSError):
+                    break
+                if isinstance(answer, Exception):
+                    raise answer
+                return answer
+        raise WorkerLostError("a worker was lost")
 
 
 def _outcome(future: Future[Any]) -> Any:

@@ -43,13 +43,14 @@ class Watch:
     def note_progress(self) -> None:
         self._losses = 0
 
-    def look(self) -> Info:
+    def look(self, afresh: bool = False) -> Info:
         """The workers that are there now, all of them checked."""
-        if time.monotonic() < self._next_look:
+        if time.monotonic() < self._next_look and not afresh:
             return self._present
         if self._client.status != "running":
             raise RunError("the connection to the scheduler was lost. Repeat the command to go on.")
-        present: Info = self._client.sync(self._client.scheduler.identity, n_workers=-1)["workers"]
+        scheduler: Any = self._client.scheduler  # `scheduler_info` gives a stale or partial list
+        present: Info = self._client.sync(scheduler.identity, n_workers=-1)["workers"]
         if newcomers := sorted(set(present) - set(self._present)):
             self._check(newcomers)
         self._losses += len(set(self._present) - set(present))

@@ -10,6 +10,8 @@ from typing import Any, TypeVar, cast
 import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Single = Any
+"""A float32 scalar in a kernel. Mixing in a Python float would halve the vector width."""
 
 # Everything but "no NaN" and "no infinity", which would compile away the tests for holes.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz", "afn"}

@@ -16,7 +16,7 @@ import numpy as np
 
 from seisdeblend.operators import lanes
 from seisdeblend.operators.base import Indices, Operator, Samples, Shape
-from seisdeblend.operators.compile import inlined, kernel
+from seisdeblend.operators.compile import Single, inlined, kernel
 from seisdeblend.operators.fft import SMALLEST, bit_reversed, fft, inverse_fft, twiddles
 from seisdeblend.operators.lanes import (
     FLOATS,
@@ -128,8 +128,8 @@ def _pointers(plan: _Plan) -> _Pointers:
 
 @inlined
 def _shrink_points(
-    row: Pointer, points: _Pointers, work: Pointer, level: float, peak: float
-) -> float:
+    row: Pointer, points: _Pointers, work: Pointer, level: Single, peak: Single
+) -> Single:
     """Along one row: transform each window, shrink it, and transform back."""
     tapers, table, count, size = points
     half, carried = size >> 1, ahead(work, size)
@@ -216,9 +216,9 @@ def _shrink_space(
     lines: _Pointers,
     points: _Pointers,
     buffers: tuple[Pointer, ...],
-    level: float,
-    peak: float,
-) -> float:
+    level: Single,
+    peak: Single,
+) -> Single:
     """Shrink sixteen frequencies of one time window, laid out as (line, point)."""
     strip, carried, work = buffers
     _, _, count, size = lines
@@ -270,7 +270,7 @@ def _from_bands(
     tables: tuple[Pointer, ...],
     work: Pointer,
     carried: Pointer,
-    scale: float,
+    scale: Single,
 ) -> None:
     """The way back from `_to_bands`, up to the two halves in `work`; the first is finished."""
     table, half_bin, half = time
@@ -289,12 +289,12 @@ def _from_bands(
 @kernel
 def _shrink(
     traces: Samples,
-    factors: tuple[float, float],
+    factors: tuple[Single, Single],
     plans: tuple[_Plan, _Plan, _Plan],
     half_bin: np.ndarray,
     tables: tuple[Indices, Indices, Indices],
     buffers: tuple[Samples, ...],
-) -> float:
+) -> Single:
     level, scale = factors
     rows, samples = traces.shape
     lines, points = _pointers(plans[0]), _pointers(plans[1])

@@ -245,14 +245,14 @@ def transpose(
             ]
 
         extras = cgutils.unpack_tuple(builder, values[4])
-        block = [builder.load(row, align=4) for row in rows(*values[:2], extras[0])]
+        block = [builder.load(row, align=4) for row in rows(values[0], values[1], extras[0])]
         for step in (1, 2, 4, 8):  # swap the off-diagonal step × step corners of each square
             low = [WIDTH + lane - step if lane & step else lane for lane in range(WIDTH)]
             high = [WIDTH + lane if lane & step else lane + step for lane in range(WIDTH)]
             for row in (row for row in range(WIDTH) if not row & step):
                 pair = block[row], block[row + step]
                 block[row], block[row + step] = (_shuffle(builder, *pair, p) for p in (low, high))
-        for vector, row in zip(block, rows(*values[2:4], extras[1]), strict=True):
+        for vector, row in zip(block, rows(values[2], values[3], extras[1]), strict=True):
             builder.store(vector, row, align=4)
 
     shift = types.UniTuple(types.intp, 2)

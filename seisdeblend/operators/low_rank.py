@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seisdeblend.operators.base import Indices, Samples, Shape
-from seisdeblend.operators.compile import inlined, kernel
+from seisdeblend.operators.compile import Single, inlined, kernel
 from seisdeblend.operators.windows import Axis, Windows
 
 Matrix = NDArray[np.complex64]
@@ -102,7 +102,7 @@ def _even_windows(length: int, most: int) -> Axis:
 
 
 @inlined
-def _power_step(matrix: Samples, rows: int, columns: int, vector: Samples, left: Samples) -> float:
+def _power_step(matrix: Samples, rows: int, columns: int, vector: Samples, left: Samples) -> Single:
     """left = Xv̄ / |Xv̄| and v = leftᴴX, so that left · v is the rank-one part. Returns |v|²."""
     real, imaginary = vector[0], vector[1]
     norm = np.float32(0)
@@ -132,7 +132,7 @@ def _power_step(matrix: Samples, rows: int, columns: int, vector: Samples, left:
 
 @inlined
 def _add_outer(
-    matrix: Samples, rows: int, columns: int, left: Samples, vector: Samples, gain: float
+    matrix: Samples, rows: int, columns: int, left: Samples, vector: Samples, gain: Single
 ) -> None:
     real, imaginary = vector[0], vector[1]
     for row in range(rows):
@@ -144,8 +144,8 @@ def _add_outer(
 
 @kernel
 def _shrink(
-    plane: Samples, places: Indices, shares: Samples, vectors: Samples, threshold: float
-) -> float:
+    plane: Samples, places: Indices, shares: Samples, vectors: Samples, threshold: Single
+) -> Single:
     shape = (2, shares.shape[1], shares.shape[2])
     matrix, kept = np.empty(shape, np.float32), np.empty(shape, np.float32)
     left, result = np.empty(shape[:2], np.float32), np.zeros_like(plane)

@@ -92,7 +92,7 @@ class Shooting:
         first = times.min()
 
         def seconds(nanoseconds: Indices) -> Reals:
-            return (nanoseconds - first) / NANOSECONDS
+            return np.asarray((nanoseconds - first) / NANOSECONDS)
 
         gather = Gather.from_records(
             given.records.samples,

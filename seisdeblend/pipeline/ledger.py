@@ -97,7 +97,7 @@ class Status:
                 self.measures[name][receiver] = value
 
     def save(self, result: ResultStore) -> None:
-        """Gather the tasks' measures into arrays. One writer does it, as they are one chunk each."""
+        """Put the tasks' measures into arrays. One writer does it, as each is one chunk."""
         for name, values in {**self.measures, "done": self.done}.items():
             result.write(name, (), values)
 

@@ -102,7 +102,8 @@ class Plan:
         receivers, sources, samples = self.catalogue.shape
         tasks = f"{self.batches:,}, of {self.chunking.shard[0]:,} gathers each"
         if self.tile_count > 1:
-            tasks = f"{self.solving_tasks:,} tiles, {self.tile_count} to a gather; {receivers:,} to join them"
+            tasks = f"{self.solving_tasks:,} tiles, {self.tile_count} to a gather, "
+            tasks += f"and {receivers:,} that join them"
         # Each shard has a chunk of three QC arrays beside it, and each task a record.
         files = 4 * self.chunking.files(self.catalogue.shape) + self.batches
         rows = {

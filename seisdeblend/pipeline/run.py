@@ -94,7 +94,7 @@ class _Options(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     split: Literal["receiver", "frequency"] = "receiver"
-    tile_size: int = Field(TILE_SIZE, ge=2**16, validate_default=True)  # type: ignore[assignment]
+    tile_size: int = Field(TILE_SIZE, ge=2**16, validate_default=True)
     rebuild: bool = False
 
     @field_validator("tile_size", mode="before")

@@ -32,7 +32,8 @@ def choose_receivers(numbers: Indices, asked: Iterable[int] | str | None) -> Mas
         meant = (numbers >= first) & (numbers <= last) & ((numbers - first) % step == 0)
         if not meant.any():
             raise InputError(
-                f"the survey has no receiver {part}; its numbers run from {numbers[0]} to {numbers[-1]}"
+                f"the survey has no receiver {part}; "
+                f"its numbers run from {numbers[0]} to {numbers[-1]}"
             )
         chosen |= meant
     return chosen

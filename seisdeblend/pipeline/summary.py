@@ -28,7 +28,8 @@ def summarise(result: ResultStore) -> str:
     }
     if sampled := np.isfinite(found.measures["estimated_snr"]).sum():
         rows["Estimated SNR"] = (
-            f"about {found.median('estimated_snr'):.0f} dB (an estimate, from {sampled} of the gathers)"
+            f"about {found.median('estimated_snr'):.0f} dB "
+            f"(an estimate, from {sampled} of the gathers)"
         )
     if "snr" in result.attributes:
         rows["SNR"] = f"{result.attributes['snr']:.1f} dB against the truth"

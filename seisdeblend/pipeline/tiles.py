@@ -7,7 +7,7 @@ import numpy as np
 from seisdeblend.operators.base import Indices, Mask
 from seisdeblend.survey.grid import SourceGrid
 
-_HALO = (8, 16)  # lines and points; a window's taper has all but ended by then
+_HALOS = ((8, 16), (4, 16))  # lines and points around a tile, and around its interference
 
 
 def cut_tiles(grid: SourceGrid, count: int) -> Indices:
@@ -30,15 +30,17 @@ def with_halo(core: Mask, grid: SourceGrid, firing_times: Indices, duration: int
     """The shots needed to separate the core.
 
     Those are its neighbours in space, the shots that sound at the same time as any of these,
-    and their neighbours in turn. `firing_times` covers the shots that were fired, which come
+    and the same again for those. `firing_times` covers the shots that were fired, which come
     first; it and `duration` are in nanoseconds.
     """
-    near = _widen(core, grid, _HALO)
     fired = len(firing_times)
-    interfering = np.zeros_like(core)
-    interfering[:fired] = overlapping(firing_times, firing_times[near[:fired]], duration)
-    # Shots just before and after a line's own need no more context than they have already.
-    return near | _widen(interfering & ~near, grid, (_HALO[0] // 4, _HALO[1] // 2))
+    needed, added = np.zeros_like(core), core
+    for reach in _HALOS:
+        needed |= _widen(added, grid, reach)
+        added = np.zeros_like(core)
+        added[:fired] = overlapping(firing_times, firing_times[needed[:fired]], duration)
+        added &= ~needed
+    return needed | added
 
 
 def overlapping(times: Indices, others: Indices, duration: int) -> Mask:

@@ -61,7 +61,8 @@ class Tuning:
     def __str__(self) -> str:
         lines = [f"{'Estimate':>9} {'Gain':>6} {'Time':>8}  Settings"]
         for trial in sorted(self.trials, key=lambda trial: -trial.score):
-            figures = f"{trial.score:6.1f} dB {trial.score - self.baseline.score:+6.1f} {trial.seconds:6.2f} s"
+            gain = trial.score - self.baseline.score
+            figures = f"{trial.score:6.1f} dB {gain:+6.1f} {trial.seconds:6.2f} s"
             if trial.refusal:
                 lines.append(f"{'refused':>25}  {trial}: {trial.refusal}")
             else:

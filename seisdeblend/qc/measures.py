@@ -35,7 +35,8 @@ class Measures:
             name: np.average([row[name] for row in rows], axis=0, weights=weights).tolist()
             for name in rows[0]
         }
-        return cls(**means | {"seconds": sum(part.seconds for part in parts)})
+        means["seconds"] = sum(part.seconds for part in parts)
+        return cls(**means)
 
 
 def convergence(history: Reals) -> list[float]:

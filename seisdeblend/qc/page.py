@@ -41,7 +41,7 @@ def render_page(
     """`header` is the text header of the input, and `failed` the causes by receiver index."""
     found, catalogue, attributes = Assessment.of(result), result.survey.catalogue, result.attributes
     suspects = {index: [cause] for index, cause in failed.items()} | found.suspects()
-    late = [] if timing is None else np.flatnonzero(timing.outliers)
+    late = np.flatnonzero([] if timing is None else timing.outliers)
     advice = found.advice()
     if len(late):
         advice.append(
@@ -64,7 +64,7 @@ def render_page(
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
     )
-    environment.tests["finite"] = np.isfinite
+    environment.tests["finite"] = lambda value: bool(np.isfinite(value))
     return environment.from_string(template).render(
         result=result,
         catalogue=catalogue,

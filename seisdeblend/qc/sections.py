@@ -1,4 +1,4 @@
-"""Small pieces of a result and its input, for display. None reads more than a few hundred traces."""
+"""Small pieces of a result and its input, for display. Each is a few hundred traces at most."""
 
 from __future__ import annotations
 
@@ -52,7 +52,7 @@ def receiver_section(result: ResultStore, number: int | None = None) -> Section:
 def shot_section(
     result: ResultStore, number: int | None = None, near: int | None = None
 ) -> Section:
-    """A shot on the finished receivers around the one numbered `near`, and by default its middle shot."""
+    """A shot on the finished receivers around receiver `near`; by default its middle shot."""
     catalogue = result.survey.catalogue
     centre = _done_receiver(result, near)
     if number is None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from seisdeblend.operators.base import Indices, Reals
 from seisdeblend.qc.section_plots import COLOURS, new_figure
@@ -94,7 +95,7 @@ def draw_firing(result: ResultStore) -> Figure:
     sounding = np.cumsum(np.where(order < len(ordered), 1, -1))[:-1]
     durations = np.bincount(sounding, np.diff(edges[order]), minlength=2)[1:]
     fold.bar(1 + np.arange(len(durations)), 100 * durations / durations.sum(), color=_BLUE)
-    fold.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)  # type: ignore[call-arg]
+    fold.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     mean = len(times) * length / durations.sum()
     fold.set(
         title=f"Fold, {mean:.1f} on average",
@@ -170,7 +171,8 @@ def _map(
         and distances_along_line(positions) is None
     ):
         size = float(np.clip(40_000 / len(numbers[some]), 1, 60))
-        dots = axes.scatter(*(positions[some] / 1000).T, c=values[some], s=size, marker="s", lw=0)
+        x, y = (positions[some] / 1000).T
+        dots = axes.scatter(x, y, c=values[some], s=size, marker="s", lw=0)
         axes.figure.colorbar(dots, label=label, pad=0.01)
         axes.set(xlabel=f"{kind} easting (km)", ylabel=f"{kind} northing (km)")
         x, y = (positions[marked] / 1000).T

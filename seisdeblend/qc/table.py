@@ -29,7 +29,7 @@ def qc_table(result: ResultStore, failed: dict[int, str]) -> pd.DataFrame:
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """Notes can quote file names, so those that a spreadsheet would run as a formula are defused."""
+    """Notes can quote file names, so any that a spreadsheet would run are defused."""
     notes = table["note"].str.replace(r"^(?=\s*[=+\-@])", "'", regex=True)
     table.assign(note=notes).to_csv(
         path, index=False, quoting=csv.QUOTE_MINIMAL, encoding="utf-8-sig"

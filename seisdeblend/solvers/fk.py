@@ -20,6 +20,7 @@ from seisdeblend.solvers.layout import Panel
 from seisdeblend.solvers.spectrum import dominant_frequency, nearest_power_of_two
 
 _PERIODS_IN_WINDOW = 7.5
+_Pass = list[tuple[slice, FourierShrinkage]]  # each frame's rows, and its windows of one size
 
 
 class FkSettings(InversionSettings):
@@ -64,12 +65,12 @@ class FkSettings(InversionSettings):
         return {"add_residual": False, **values} if robust else values
 
     def demand(self, outline: Outline) -> Demand:
-        panels, time = self._panels(outline), SHORTEST_TIME * 2
+        panels, time = self.panels(outline), SHORTEST_TIME * 2
         padded = [_Frame.around(panel, outline.samples, self, time).shape for panel in panels]
         work = sum(prod(shape) * (4e-9 if len(shape) == 2 else 12e-9) for shape in padded)
         return Demand(10 * sum(map(prod, padded)), work * self.planned_iterations(outline.fold))
 
-    def _panels(self, outline: Outline) -> list[Panel]:
+    def panels(self, outline: Outline) -> list[Panel]:
         return list(outline.layout.lines() if self.window_lines == 1 else outline.layout.panels)
 
 
@@ -122,7 +123,7 @@ def _fit(length: int, wanted: int, least: int, margins: bool) -> tuple[int, int]
     """An axis's padded length and window size. The window is never much longer than the axis."""
     size = max(least, min(nearest_power_of_two(wanted), 1 << int(np.ceil(np.log2(length)))))
     half = size // 2
-    return max(size, -(-(length + margins * size // 4) // half) * half), size
+    return max(size, -(-(length + margins * half) // half) * half), size
 
 
 class _SparseTraces:
@@ -130,10 +131,10 @@ class _SparseTraces:
 
     def __init__(self, gather: Gather, settings: FkSettings, time: int) -> None:
         self._gather = gather
-        self._cycle: list[list[tuple[slice, FourierShrinkage]]] = [[], []][: 1 + settings.alternate]
+        self._cycle: list[_Pass] = [[] for _ in range(1 + settings.alternate)]
         shared: dict[tuple[Shape, Shape], FourierShrinkage] = {}
         rows, first = [], 0
-        for panel in settings._panels(gather.outline):
+        for panel in settings.panels(gather.outline):
             frame = _Frame.around(panel, gather.samples, settings, time)
             for turn, window in zip(self._cycle, (frame.window, frame.halved()), strict=False):
                 if (frame.shape, window) not in shared:

@@ -19,7 +19,7 @@ def power_spectrum(gather: Gather) -> tuple[Reals, Reals]:
     taper = np.sin(np.pi * (np.arange(size, dtype=np.float32) + 0.5) / size) ** 2
     spectra = np.fft.rfft(segments * taper)
     power = (spectra.real**2 + spectra.imag**2).sum(axis=0, dtype=np.float64)
-    return np.fft.rfftfreq(size, gather.interval), power
+    return np.arange(len(power)) / (size * gather.interval), power
 
 
 def dominant_frequency(gather: Gather) -> float:

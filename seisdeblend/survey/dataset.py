@@ -73,7 +73,7 @@ class DatasetSurvey:
         part = self.dataset.isel(receiver=receivers, source=sources)
         part = part.transpose("receiver", "source", "time", ...)
         samples = np.asarray(part["blended"].values, np.float32)
-        live = np.isfinite(samples).any(axis=-1)
+        live = np.asarray(np.isfinite(samples).any(axis=-1))
         if "live" in part:
             live &= part["live"].broadcast_like(part["blended"][..., 0]).values.astype(bool)
         starts = np.zeros(block.shape, np.int64)

@@ -86,5 +86,6 @@ def _marine_arrivals(sources: Reals, receiver: float) -> Iterator[Arrival]:
         earth.uniform(-1200, 1200, 5), earth.uniform(0.8, 2.2, 5), strict=True
     ):
         velocity = 1550 + 450 * vertical
-        times = sum(np.hypot(vertical / 2, (x - place) / velocity) for x in (sources, receiver))
+        down, up = (np.hypot(vertical / 2, (x - place) / velocity) for x in (sources, receiver))
+        times = down + up
         yield times, 0.15 * spreading(times, velocity)

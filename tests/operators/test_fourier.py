@@ -1,0 +1,100 @@
+import numba
+import numpy as np
+import pytest
+from helpers import assert_adjoint
+
+from seisdeblend.operators import lanes
+from seisdeblend.operators.fft import bit_reversed, fft, inverse_fft, twiddles
+from seisdeblend.operators.fourier import FourierShrinkage, WindowedFourier
+from seisdeblend.operators.lanes import lanes_of, pointer
+from seisdeblend.operators.slices import FrequencySlices, slice_frequencies
+from seisdeblend.operators.windows import Axis, Windows
+
+
+@numba.njit
+def transform(values, table, inverse):
+    if inverse:
+        inverse_fft(lanes_of(values), len(table), pointer(table))
+    else:
+        fft(lanes_of(values), len(table), pointer(table))
+
+
+def test_the_lane_fft_agrees_with_numpy(rng):
+    for size in (4, 8, 16, 32, 64, 128, 512):
+        room = lanes.allocate(size)
+        parts = room.reshape(size, 2, lanes.WIDTH)
+        parts[:] = start = rng.standard_normal(parts.shape)
+        transform(room, twiddles(size), False)
+        expected = np.fft.fft(start[:, 0] + 1j * start[:, 1], axis=0)[bit_reversed(size)]
+        np.testing.assert_allclose(parts[:, 0] + 1j * parts[:, 1], expected, atol=1e-4)
+        transform(room, twiddles(size), True)
+        np.testing.assert_allclose(parts / size, start, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    "shape, sizes", [((20,), (8,)), ((9, 30), (4, 16)), ((5, 6, 7, 16), (4, 4, 4, 8))]
+)
+def test_windowed_fourier_is_a_tight_frame(shape, sizes, rng):
+    operator = WindowedFourier(Windows.cover(shape, sizes))
+    assert_adjoint(operator)
+    array = rng.standard_normal(shape)
+    np.testing.assert_allclose(operator.forward(operator.adjoint(array)), array, atol=1e-5)
+
+
+def test_a_plane_wave_is_one_coefficient():
+    shot, time = np.indices((8, 16))
+    wave = np.cos(2 * np.pi * (3 * shot / 8 + 2.5 * time / 16))
+    spectrum = WindowedFourier(Windows.cover((8, 16), (8, 16))).adjoint(wave)[0, 0]
+    expected = np.zeros((8, 8, 2))
+    expected[3, 2, 0] = np.linalg.norm(wave)
+    np.testing.assert_allclose(spectrum, expected, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    "shape, sizes",
+    [
+        ((48, 160), (32, 64)),
+        ((4, 32), (4, 32)),
+        ((10, 256), (4, 128)),
+        ((12, 24, 64), (8, 16, 32)),
+        ((32, 6, 96), (32, 4, 64)),
+    ],
+)
+@pytest.mark.parametrize("threshold", [0, 0.5, np.inf])
+def test_the_fused_kernel_does_what_the_plain_operator_says(shape, sizes, threshold, rng):
+    # The fade makes some windows quiet enough to be skipped.
+    array = (rng.standard_normal(shape) * np.geomspace(3, 1e-3, shape[-1])).astype(np.float32)
+    shrinkage = FourierShrinkage(shape, sizes)
+    plain = WindowedFourier(shrinkage.windows)
+    spectra = plain.adjoint(array)
+    power = np.sum(spectra.astype(float) ** 2, axis=-1, keepdims=True)
+    expected = plain.forward(spectra * np.maximum(0, 1 - threshold**2 / power))
+    for _ in range(2):  # the buffers must carry nothing over
+        traces = np.zeros((shrinkage.rows, shape[-1]), np.float32)
+        panel = traces.ravel()[: array.size].reshape(shape)
+        panel[:] = array
+        assert shrinkage.shrink(traces, threshold) == pytest.approx(power.max() ** 0.5, rel=1e-4)
+        np.testing.assert_allclose(panel, expected, atol=2e-5)
+
+
+def test_the_kernel_is_never_given_arrays_that_it_would_overrun():
+    with pytest.raises(ValueError, match="tile"):
+        FourierShrinkage((20, 64), (16, 32))
+    with pytest.raises(ValueError, match="fit"):
+        FourierShrinkage((8, 64), (8, 32)).shrink(np.zeros((8, 64), np.float32), 1)
+
+
+def test_frequency_slices_are_a_tight_frame_whose_bands_add_up(rng):
+    time, traces = Axis.cover(50, 12), rng.standard_normal((5, 50))
+    bands = [FrequencySlices(time, np.arange(6)[first::2], 5) for first in range(2)]
+    assert_adjoint(bands[0])
+    np.testing.assert_allclose(
+        sum((band @ band.T).forward(traces) for band in bands), traces, atol=1e-5
+    )
+
+
+def test_a_sinusoid_falls_in_its_own_slice():
+    frequency = slice_frequencies(20, 0.004)[3]
+    trace = np.cos(2 * np.pi * frequency * 0.004 * np.arange(20))
+    slices = FrequencySlices(Axis.cover(20, 20), np.arange(10), 1).adjoint(trace[None])
+    np.testing.assert_allclose(slices[0, :, 0, 0], np.sqrt(10) * (np.arange(10) == 3), atol=1e-5)

@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+from helpers import DT, pseudo_deblend, snr
+from surveys import line, save, volume
+
+from seisdeblend import InputError, blend, deblend
+from seisdeblend.survey import blocks
+
+
+@pytest.mark.parametrize(
+    "schedule, fold", [("dithered", 2), ("groups", 3), ("boats", 2), ("self-simultaneous", 2.5)]
+)
+def test_each_schedule_blends_as_plain_summing_does(tmp_path, monkeypatch, schedule, fold):
+    monkeypatch.setattr(blocks, "_CHUNK_BYTES", 2**12)  # so that shots overlap across blocks
+    monkeypatch.setattr(blocks, "_SHARD_BYTES", (2**14,) * 2)
+    truth, clean = line(receivers=2, shots=60, blended=False)
+    blended = blend(clean, tmp_path / "s.zarr", schedule=schedule, fold=fold)
+    times = blended["firing_time"].values / 1e9
+    np.testing.assert_allclose(
+        volume(blended, "blended")[1], pseudo_deblend(truth[1], times), atol=1e-5
+    )
+    assert 60 * 200 * DT / (times.max() + 200 * DT) == pytest.approx(fold, rel=0.35)
+    assert snr(truth, volume(deblend(tmp_path / "s.zarr", tmp_path / "r.zarr"))) > 20
+
+
+def test_a_given_log_may_fire_between_samples(tmp_path, rng):
+    truth, clean = line(receivers=2, blended=False)
+    times = 0.4 * (np.arange(48) + rng.random(48))
+    rows = [f"{101 + shot},{time:.9f}" for shot, time in enumerate(times)]
+    (tmp_path / "log.csv").write_text("\n".join(["ffid,time", *rows]))
+    blend(save(clean, tmp_path / "c.zarr"), tmp_path / "s.zarr", shots=tmp_path / "log.csv")
+    assert snr(truth, volume(deblend(tmp_path / "s.zarr", tmp_path / "r.zarr"))) > 35
+
+
+@pytest.mark.parametrize(
+    "blended, options, clue",
+    [
+        (True, {}, "already"),
+        (False, {"schedule": "boats", "fold": 2.5}, "fold counts"),
+        (False, {"shots": "log.csv", "fold": 2}, "either"),
+        (False, {"folds": 2}, "did you mean 'fold'"),
+    ],
+)
+def test_refusals(tmp_path, blended, options, clue):
+    with pytest.raises(InputError, match=clue):
+        blend(line(blended=blended)[1], tmp_path / "s.zarr", **options)
+    assert not list(tmp_path.iterdir())

@@ -1,0 +1,43 @@
+import numpy as np
+import pytest
+from helpers import DT, dithered, events, pseudo_deblend, snr
+
+from seisdeblend import InputError, deblend_gather
+from seisdeblend.pipeline.bands import Bands
+from seisdeblend.solvers import rank_reduction
+from seisdeblend.solvers.gather import Gather
+from seisdeblend.solvers.layout import Layout, Panel
+
+POSITIONS = 12.5 * np.stack(np.indices((24, 24)), axis=-1)
+TRUTH = events([0.1 + POSITIONS @ [1e-4, 3e-4], 0.3 - POSITIONS @ [2e-4, 1e-4]], 100)
+TIMES = dithered(576, 100).reshape(24, 24)
+RECORDS = pseudo_deblend(TRUTH, TIMES)
+
+
+@pytest.mark.parametrize("method, rank", [("svd", 2), ("rqrd", 6), ("subspace", None)])
+def test_two_plane_waves_are_recovered(method, rank):
+    found = deblend_gather(RECORDS, TIMES, DT, solver="rank-reduction", method=method, rank=rank)
+    assert snr(TRUTH, found.deblended) > 30
+
+
+@pytest.mark.parametrize("method", ["subspace", "rqrd"])
+@pytest.mark.parametrize("count", [3, 40])
+def test_the_result_does_not_depend_on_how_frequencies_are_split(method, count):
+    layout = Layout((Panel(0, (24, 24), None),), np.arange(576))
+    gather = Gather.from_records(RECORDS.reshape(576, -1), TIMES.ravel(), DT, layout)
+    settings = rank_reduction.RankReductionSettings(method=method, iterations=8)
+
+    def spread(make):
+        bands = [make(band, count) for band in range(count)]
+        return Bands(lambda name, *arguments: [getattr(band, name)(*arguments) for band in bands])
+
+    whole, split = (rank_reduction.solve(gather, settings, how).traces for how in (None, spread))
+    assert snr(whole, split) > 80
+
+
+@pytest.mark.parametrize(
+    "band", [{"min_frequency": 200}, {"min_frequency": 30, "max_frequency": 20}]
+)
+def test_an_empty_band_is_refused(band):
+    with pytest.raises(InputError, match="frequency"):
+        deblend_gather(RECORDS, TIMES, DT, solver="rank-reduction", **band)

@@ -1,0 +1,83 @@
+"""Small blended surveys with a known answer, as Datasets and stores."""
+
+import numpy as np
+import xarray as xr
+from helpers import DT, dithered, hyperbolas, pseudo_deblend
+
+from seisdeblend import open_survey
+from seisdeblend.survey.dataset import DatasetSurvey
+from seisdeblend.survey.location import Location
+
+DIMENSIONS = ("receiver", "source", "time")
+
+
+def survey_of(truth, times=None, sources=None, receivers=None):
+    """A Dataset of (receiver, source, time) traces, blended if there are firing times."""
+    count, shots, samples = truth.shape
+    labels = {
+        "time": DT * np.arange(samples),
+        "source": 101 + np.arange(shots),
+        "receiver": 1 + np.arange(count),
+    }
+    for kind, positions in (("source", sources), ("receiver", receivers)):
+        if positions is not None:
+            labels |= {
+                f"{kind}_{axis}": (kind, values)
+                for axis, values in zip("xy", positions.T, strict=True)
+            }
+    if times is not None:
+        labels["firing_time"] = ("source", times)
+        truth = np.stack([pseudo_deblend(gather, times) for gather in truth])
+    return xr.Dataset({"blended": (DIMENSIONS, truth)}, labels)
+
+
+def shoot(sources, receivers, samples, times):
+    """The truth, and the Dataset that blends it."""
+    distances = np.linalg.norm(sources - receivers[:, None], axis=-1)
+    truth = hyperbolas(distances, samples)
+    return truth, survey_of(truth, times, sources, receivers)
+
+
+def along_x(x):
+    return np.stack([x, np.zeros(len(x))], axis=-1)
+
+
+def line(receivers=4, shots=48, samples=200, blended=True):
+    stations = along_x(np.linspace(100, 400, receivers))
+    times = dithered(shots, samples) if blended else None
+    return shoot(along_x(12.5 * np.arange(shots)), stations, samples, times)
+
+
+def carpet(lines, points):
+    return 12.5 * np.stack(np.divmod(np.arange(lines * points), points)[::-1], axis=-1)
+
+
+def patch(receivers=2, lines=16, points=24, samples=128):
+    stations = along_x(np.linspace(80, 200, receivers)) + np.array([0, 90])
+    return shoot(carpet(lines, points), stations, samples, dithered(lines * points, samples))
+
+
+def save(dataset, path):
+    DatasetSurvey.of(dataset).save(Location.of(path))
+    return path
+
+
+def volume(result, name="deblended"):
+    """(receiver, source, time) values of a Dataset or a store."""
+    dataset = result if isinstance(result, xr.Dataset) else open_survey(result, complete=False)
+    return dataset[name].transpose(*DIMENSIONS).values
+
+
+def stamps(store):
+    """When each file of the volume was written."""
+    return {
+        path: path.stat().st_mtime_ns
+        for path in (store / "deblended/c").rglob("*")
+        if path.is_file()
+    }
+
+
+def flip_bit(path):
+    content = bytearray(path.read_bytes())
+    content[len(content) // 3] ^= 1
+    path.write_bytes(content)
