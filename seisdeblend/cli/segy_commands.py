@@ -1,3 +1,106 @@
 """Commands that read or write SEG-Y: scan, ingest and export."""
 
-COMMANDS = ()
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from seisdeblend.cli.config import Job
+from seisdeblend.cli.ingest_options import with_ingest_settings
+from seisdeblend.cli.options import ClusterKind, Config, Overwrite, TakeOver, WorkerCount
+from seisdeblend.errors import validated
+
+if TYPE_CHECKING:
+    from seisdeblend.ingest.settings import IngestSettings
+
+Files = Annotated[
+    list[str], Argument(metavar="FILE...", help="SEG-Y or SU files, or folders of them.")
+]
+
+
+@with_ingest_settings
+def scan(
+    files: Files,
+    as_json: Annotated[bool, Option("--json", help="Print the report as JSON.")] = False,
+    amplitudes: Annotated[bool, Option("--amplitudes", help="Read the samples too.")] = False,
+    config: Config = None,
+    cluster: ClusterKind = None,
+    workers: WorkerCount = None,
+    **flags: Any,
+) -> None:
+    """Show what SEG-Y files hold, and how to ingest them. Writes nothing."""
+    from seisdeblend.ingest import scan as scanning
+
+    job = Job(config)
+    shots, settings = _settings(job, flags)
+    report = scanning.scan(files, shots, settings, amplitudes, job.cluster(cluster, workers))
+    print(json.dumps(report, indent=1) if as_json else scanning.as_text(report))
+
+
+@with_ingest_settings
+def ingest(
+    files: Files,
+    output: Annotated[
+        str, Option("--output", "-o", metavar="STORE", help="The survey store: a folder or a URL.")
+    ],
+    overwrite: Overwrite = False,
+    take_over: TakeOver = False,
+    config: Config = None,
+    cluster: ClusterKind = None,
+    workers: WorkerCount = None,
+    **flags: Any,
+) -> None:
+    """Read SEG-Y and a shot log into a survey store. Repeat the command to resume it."""
+    from seisdeblend.ingest.ingest import summarise, write_survey
+
+    job = Job(config)
+    shots, settings = _settings(job, flags)
+    client = job.cluster(cluster, workers)
+    survey = write_survey(
+        files, output, shots, settings, client, overwrite=overwrite, take_over=take_over
+    )
+    print(summarise(survey))
+
+
+def export(
+    store: Annotated[str, Argument(metavar="STORE", help="A finished result, or a survey.")],
+    output: Annotated[
+        str, Option("--output", "-o", metavar="FILE", help="The SEG-Y file, or folder, to write.")
+    ],
+    sample_format: Annotated[
+        str, Option("--sample-format", metavar="NAME", help="ieee or ibm.")
+    ] = "ieee",
+    separate_files: Annotated[
+        bool, Option("--separate-files", help="Write a folder, with the input's file names.")
+    ] = False,
+    overwrite: Overwrite = False,
+    config: Config = None,
+    cluster: ClusterKind = None,
+    workers: WorkerCount = None,
+) -> None:
+    """Write a result as SEG-Y, with the input's trace order and headers."""
+    from seisdeblend.ingest.export import export_segy
+
+    paths = export_segy(
+        store,
+        output,
+        sample_format=sample_format.lower(),
+        separate_files=separate_files,
+        client=Job(config).cluster(cluster, workers),
+        overwrite=overwrite,
+    )
+    size = sum(path.stat().st_size for path in paths) / 1e6
+    count = f"{len(paths):,} files, " * separate_files
+    print(f"wrote {Path(output)}: {count}{size:,.1f} MB")
+
+
+def _settings(job: Job, flags: dict[str, Any]) -> tuple[str | None, "IngestSettings"]:
+    from seisdeblend.ingest.settings import IngestSettings
+
+    table = job.table("ingest", **{name: None if it == [] else it for name, it in flags.items()})
+    shots = table.pop("shots", None)
+    return None if shots is None else str(shots), validated(IngestSettings, table, "ingest")
+
+
+COMMANDS = (scan, ingest, export)

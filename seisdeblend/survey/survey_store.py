@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,6 +44,13 @@ class SurveyStore(Store):
         self.write(self.volume, block.index, records.samples)
         self.write("live", block.index, records.live)
         self.write("record_start", block.index, records.starts)
+
+    def discard_block(self, block: Block, names: Sequence[str] | None = None) -> None:
+        """Delete a block's files. Before it writes part of a file, zarr reads what is there."""
+        tall, wide = self.chunking.shard
+        file = f"c/{block.receivers.start // tall}/{block.sources.start // wide}"
+        for name in names or (self.volume, "live", "record_start"):
+            (self.location / name / file).remove()
 
     def read_block(self, block: Block) -> Records:
         names = (self.volume, "live", "record_start")

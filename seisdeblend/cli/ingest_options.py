@@ -1,0 +1,51 @@
+"""The flags of the `[ingest]` table, which `scan` and `ingest` share."""
+
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
+
+from typer import Option
+
+# For each setting: its type, what its value is called, and its help.
+FLAGS: dict[str, tuple[Any, str | None, str]] = {
+    "shots": (str, "LOG", "The shot log. Leave it out for data that are not blended."),
+    "sps": (list[str], "FILE", "An SPS file of S, R or X records. May be repeated."),
+    "continuous": (bool, None, "The traces are slices of continuous recordings."),
+    "record_length": (float, "SECONDS", "How much to cut for each shot."),
+    "delay": (float, "SECONDS", "From firing to a record's first sample, in place of byte 109."),
+    "cut": (str, "HOW", "interpolated, or snapped to the sample: nearest, before or after."),
+    "towed": (bool, None, "Whether the receivers move with the boat."),
+    "trust_times": (bool, None, "Go on although overlapping records differ."),
+    "skip_unlogged": (bool, None, "Pass through, undeblended, records that the log lacks."),
+    "source_key": (str, "FIELDS", "Header fields of the shot, joined by +. Default: ffid."),
+    "receiver_key": (str, "FIELDS", "As in 189:i4+channel or receiver_x. Default: channel."),
+    "line_field": (str, "FIELD", "The header field of the source line."),
+    "gun_field": (str, "FIELD", "The header field of the gun or boat."),
+    "firing_time": (str, "TERMS", "Firing times from the headers, as in clock+207:i2:ms."),
+    "start_time": (str, "TERMS", "The time of a slice's first sample. Default: clock."),
+    "byte_order": (str, "ORDER", "big or little, in place of what is found."),
+    "sample_format": (str, "NAME", "ibm, ieee, int16, ... in place of the header's."),
+    "sample_interval": (float, "SECONDS", "In place of the headers'."),
+    "samples": (int, "N", "Samples in a trace, in place of the headers'."),
+    "length_unit": (str, "UNIT", "metres or feet, in place of the header's."),
+    "columns": (list[str], "ROLE=TITLE", "A column of the log, as in time=FTB. May be repeated."),
+    "log_clock": (str, "CLOCK", "utc, unix or gps: what the log's times are on."),
+    "date_order": (str, "ORDER", "dmy, mdy or ymd, for dates such as 03/04/2024."),
+    "decimal": (str, "MARK", "point or comma, for numbers such as 1,234."),
+    "encoding": (str, "NAME", "The code page of the log and SPS, such as cp1251."),
+}
+_SPELLINGS = {"columns": "--column", "towed": "--towed/--no-towed"}
+
+
+def with_ingest_settings(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command these flags. They reach its `**flags`, as None when they are not given."""
+    signature = inspect.signature(command)
+    parameters = [it for it in signature.parameters.values() if it.kind is not it.VAR_KEYWORD]
+    for name, (kind, value, text) in FLAGS.items():
+        spelling = _SPELLINGS.get(name, "--" + name.replace("_", "-"))
+        annotation = Annotated[kind | None, Option(spelling, metavar=value, help=text)]  # type: ignore[valid-type]
+        keyword = inspect.Parameter.KEYWORD_ONLY
+        parameters.append(inspect.Parameter(name, keyword, default=None, annotation=annotation))
+    command.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    command.__annotations__ = {it.name: it.annotation for it in parameters}
+    return command

@@ -1,0 +1,132 @@
+"""SPS 2.1 and revision 0: source (S), receiver (R) and relation (X) records."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from seisdeblend.errors import InputError
+from seisdeblend.ingest.logs.text import read_lines
+from seisdeblend.ingest.segy.fields import FOOT
+
+STATION = ["line", "point", "index"]
+
+# First and last columns, from 1. Fields touch, so a line cannot be split at its spaces.
+_Spans = dict[str, tuple[int, int]]
+_PLACE = {"x": (47, 55), "y": (56, 65)}
+_POINTS: dict[str, _Spans] = {
+    "2.1": {"line": (2, 11), "point": (12, 21), "index": (24, 24), **_PLACE},
+    "0": {"line": (2, 17), "point": (18, 25), "index": (26, 26), **_PLACE},
+}
+_RELATION = (
+    *("ffid", "line", "point", "index", "first_channel", "last_channel", "channel_step"),
+    *("receiver_line", "first_point", "last_point", "receiver_index"),
+)
+_RELATIONS: dict[str, _Spans] = {
+    revision: dict(zip(_RELATION, zip(firsts, lasts, strict=True), strict=True))
+    for revision, firsts, lasts in (
+        (
+            "2.1",
+            (8, 18, 28, 38, 39, 44, 49, 50, 60, 70, 80),
+            (15, 27, 37, 38, 43, 48, 49, 59, 69, 79, 80),
+        ),
+        (
+            "0",
+            (8, 14, 30, 38, 39, 43, 47, 48, 64, 72, 80),
+            (11, 29, 37, 38, 42, 46, 47, 63, 71, 79, 80),
+        ),
+    )
+}
+_ONE_IF_BLANK = ("index", "receiver_index", "channel_step")
+_WHOLE = (*_ONE_IF_BLANK, "ffid", "first_channel", "last_channel")
+_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)")
+
+
+@dataclass(frozen=True)
+class Sps:
+    sources: pd.DataFrame
+    """line (text), point, index, and x and y in metres."""
+    receivers: pd.DataFrame
+    relations: pd.DataFrame
+    """A range of one record's channels, and the range of stations that they were laid on."""
+
+
+def read_sps(paths: Sequence[Path], encoding: str | None = None, feet: bool = False) -> Sps:
+    """Any file may hold any kind of record. Coordinates are in `feet` unless a header says."""
+    found: dict[str, list[dict[str, object]]] = {"S": [], "R": [], "X": []}
+    for path in paths:
+        for kind, record in _read_file(path, encoding, feet):
+            found[kind].append(record)
+    columns = {"S": list(_POINTS["0"]), "R": list(_POINTS["0"]), "X": list(_RELATION)}
+    sources, receivers, relations = (
+        pd.DataFrame(found[kind], columns=columns[kind]).drop_duplicates() for kind in "SRX"
+    )
+    for kind, points in (("source", sources), ("receiver", receivers)):
+        if len(twice := points[points.duplicated(STATION)]):
+            line, point, index = twice[STATION].iloc[0]
+            raise InputError(
+                f"the SPS files put {kind} line {line}, point {point:g}, index {index} in two "
+                "places; keep the right record, or give the other its own index"
+            )
+    return Sps(sources, receivers, relations)
+
+
+def line_name(text: str) -> str:
+    """One spelling for a line: 100, 0100 and 100.00 are the same."""
+    text = text.strip()
+    return f"{float(text):.12g}" if _NUMBER.fullmatch(text) else text
+
+
+def _read_file(path: Path, encoding: str | None, feet: bool) -> list[tuple[str, dict[str, object]]]:
+    lines, _ = read_lines(path, encoding)
+    rows = [
+        (row, line) for row, line in enumerate(lines, 1) if line[:1] not in "HC#" and line.strip()
+    ]
+    if not rows:
+        raise InputError(f"{path.name} holds no SPS record: no line starts with S, R or X")
+    for line in lines:
+        if line.startswith("H20 ") and (unit := re.search(r"met|f[eo]+t", line[32:].lower())):
+            feet = unit[0] != "met"
+    stated = any(line.startswith("H00") and "2.1" in line for line in lines)
+    faults = []
+    # Revision 0 allows any line name, so it would also accept, and misread, revision 2.1.
+    for revision in ("2.1", "0"):
+        records = []
+        try:
+            for _, line in rows:
+                records.append((line[0], _parse(line, revision, FOOT if feet else 1.0)))
+        except ValueError as error:
+            faults.append((len(records), f"row {rows[len(records)][0]}: {error} in SPS {revision}"))
+            if stated or len(records) > len(rows) / 2:
+                break
+        else:
+            return records
+    raise InputError(f"{path.name}, {max(faults)[1]}. Correct that row, keeping its columns.")
+
+
+def _parse(line: str, revision: str, unit: float) -> dict[str, object]:
+    if line[0] not in "SRX":
+        raise ValueError(f"no record starts with {line[0]!r}")
+    spans = (_RELATIONS if line[0] == "X" else _POINTS)[revision]
+    if len(line.rstrip()) < (79 if line[0] == "X" else 65):
+        raise ValueError("the record is cut short for its kind")
+    if revision == "2.1" and line[0] != "X" and line[21:23].strip(" 0"):
+        raise ValueError("columns 22-23 should be blank")
+    record: dict[str, object] = {}
+    for name, (first, last) in spans.items():
+        text = line[first - 1 : last].strip()
+        if name.endswith("line") and text:
+            record[name] = line_name(text)
+        elif name in _ONE_IF_BLANK and text in ("", "0"):
+            record[name] = 1
+        elif not _NUMBER.fullmatch(text) or (name in _WHOLE and not text.isdecimal()):
+            title = name.replace("_", " ")
+            raise ValueError(f"columns {first}-{last} hold {text!r}, and should hold the {title}")
+        else:
+            scale = unit if name in _PLACE else 1
+            record[name] = int(text) if name in _WHOLE else float(text) * scale
+    return record

@@ -1,0 +1,204 @@
+"""Finding the table in a shot log: its separator, its row of titles, and its cells."""
+
+from __future__ import annotations
+
+import csv
+import logging
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from seisdeblend.errors import InputError, listed
+from seisdeblend.ingest.logs.columns import Column, find_columns
+from seisdeblend.ingest.logs.text import read_lines
+from seisdeblend.ingest.settings import IngestSettings
+
+_log = logging.getLogger(__name__)
+
+_GAPS, _SPACES = "  ", " "
+_SEPARATORS = (",", ";", "\t", "|", _SPACES, _GAPS)
+_TITLE_ROWS = 500  # how far down the titles are looked for
+_NUMBERING = ("ffid", "shot", "point")
+_TIMING = ("time", "delay", "second", "date")
+_BLANKS = {"", "-", "--", "na", "n/a", "#n/a", "nan", "nat", "null", "none"}
+_DATE_THEN_TIME = re.compile(r"(\d[-/.]\d+|\d[-/]\w{3}[-/]\d+) (\d\d?:\d\d)")
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    separator: str
+    columns: dict[str, Column]
+    rows: list[int]
+    """Each row's line in the file, from 1."""
+    cells: dict[str, list[str]]
+    """By role, trimmed. Empty where a value is missing."""
+
+    def fault(self, role: str, index: int, reason: str) -> InputError:
+        title, cell = self.columns[role].title, self.cells[role][index]
+        shown = repr(cell[:60]) if cell else "the empty cell"
+        return InputError(
+            f"{self.name}, row {self.rows[index]}, column {title!r}: {shown} {reason}"
+        )
+
+
+def read_table(path: Path, settings: IngestSettings) -> Table:
+    """The columns that have a role, for each row that describes a shot."""
+    lines, guessed = read_lines(path, settings.encoding)
+    separator, first, titles, columns = _find_titles(path.name, lines, settings.columns)
+    table = Table(path.name, separator, columns, [], {role: [] for role in columns})
+    numbering = next(role for role in _NUMBERING if role in columns)
+    timing = next(role for role in _TIMING if role in columns)
+    # Between spaces, a last column of remarks may run on.
+    open_ended = separator.startswith(" ") and all(
+        column.index < len(titles) - 1 for column in columns.values()
+    )
+    skipped = []
+    for row, cells in _split(lines, first, separator, len(titles), path.name):
+        if not any(cells) or cells == titles or cells[0].startswith(("#", "//")):
+            continue
+        found = {role: _cell(cells, column.index, role) for role, column in columns.items()}
+        if not (found[timing] and re.search(r"\d", found[numbering] + found[timing])):
+            skipped += [row] * any(letter.isalnum() for letter in "".join(cells))
+            continue
+        if any(cells[len(titles) :]) and not open_ended:
+            raise InputError(
+                f"{path.name}, row {row}: {len(cells)} cells under {len(titles)} titles. Put "
+                "quotes around cells that hold the separator, such as numbers with decimal commas."
+            )
+        table.rows.append(row)
+        for role, cell in found.items():
+            table.cells[role].append(cell)
+    if not table.rows:
+        raise InputError(f"{path.name} has titles but no row with a shot's number and time")
+    _report(table, skipped, guessed)
+    return table
+
+
+def _report(table: Table, skipped: list[int], guessed: bool) -> None:
+    if skipped:
+        _log.warning("%s: passed over rows that give no time: %s", table.name, listed(skipped))
+    names = (name for role in ("line", "gun") for name in table.cells.get(role, ()))
+    if guessed and (example := next((name for name in names if not name.isascii()), None)):
+        _log.warning(
+            "%s is not UTF-8, and was read as Windows-1252. If a name such as %r looks wrong, "
+            "pass --encoding.",
+            table.name,
+            example,
+        )
+
+
+def _cell(cells: list[str], index: int, role: str) -> str:
+    cell = cells[index] if index < len(cells) else ""
+    if role in ("line", "gun"):
+        return cell[1:] if re.match(r"'+[-=+@]", cell) else cell  # a guard against formulas
+    cell = cell.removeprefix("'").removeprefix('="').removesuffix('"')  # kept as text
+    return "" if cell.lower() in _BLANKS else cell
+
+
+def _find_titles(
+    name: str, lines: list[str], named: dict[str, str]
+) -> tuple[str, int, list[str], dict[str, Column]]:
+    """The separator, the index of the line below the titles, the titles, and their roles."""
+    by_position = bool(named) and all(title.strip().isdecimal() for title in named.values())
+    best: list[str] = []
+    for index, line in enumerate(lines[:_TITLE_ROWS]):
+        readings = []
+        for separator in _SEPARATORS:
+            if separator.startswith(" ") and re.search(r"[,;|\t]", line) and not by_position:
+                continue
+            titles = _split_line(line.lstrip("#%/ ")[:10_000], separator, 0)
+            found = find_columns(titles, named)
+            best = max(best, titles if found else [], key=len)
+            complete = all(any(role in found for role in roles) for roles in (_NUMBERING, _TIMING))
+            if complete and named.keys() <= found.keys():
+                untitled = by_position and all(
+                    re.match(r"[-+]?\d", titles[found[role][0].index]) for role in named
+                )
+                first = index + (not untitled)
+                if fit := _fit(lines, first, separator, len(titles), found):
+                    readings.append((fit, separator, first, titles, found, untitled))
+        if readings:
+            _, separator, first, titles, found, untitled = max(readings, key=lambda it: it[0])
+            titles = [str(place + 1) for place in range(len(titles))] if untitled else titles
+            return separator, first, titles, _settle(name, found, titles)
+    raise _no_titles(name, best, named)
+
+
+def _fit(
+    lines: list[str], first: int, separator: str, width: int, found: dict[str, list[Column]]
+) -> float:
+    """How well the next lines suit these titles; zero if the "titles" are only prose."""
+    below = (line for line in islice(lines, first, first + 100) if re.search(r"\w", line))
+    rows = [_split_line(line, separator, width) for line in islice(below, 10)]
+    place = next(found[role][0].index for role in _NUMBERING if role in found)
+    numbered = [row for row in rows[:3] if re.match(r"\W*\d", "".join(row[place : place + 1]))]
+    if rows and (not numbered or all(len(row) < 2 for row in numbered)):
+        return 0
+    if separator.startswith(" ") and rows and not re.search(r"\d", "".join(rows[0])):
+        return 0.5 * (len(rows[0]) == width)  # a row of units, or else the true titles
+    return 1 + sum(len(row) == width for row in rows)
+
+
+def _settle(name: str, found: dict[str, list[Column]], titles: list[str]) -> dict[str, Column]:
+    for role, columns in found.items():
+        if len(columns) > 1:
+            places = " and ".join(f"{it.index + 1} ({it.title!r})" for it in columns[:2])
+            raise InputError(
+                f"{name}: columns {places} could both be the {role}. Choose with "
+                f"--column {role}={columns[0].index + 1}."
+            )
+    return {
+        role: Column(column.index, titles[column.index], column.unit, column.clock)
+        for role, (column,) in found.items()
+    }
+
+
+def _no_titles(name: str, best: list[str], named: dict[str, str]) -> InputError:
+    found = find_columns(best, named)
+    if absent := [title for role, title in named.items() if role not in found]:
+        fault = f"no column is called {listed([repr(title) for title in absent])}"
+    elif any(role in found for role in _NUMBERING):
+        fault = "no column gives the time"
+    else:
+        fault = "found no row of titles with ffid (or shot) and time"
+    seen = f" Its titles seem to be: {listed([title[:30] for title in best], 12)}." if best else ""
+    return InputError(
+        f"{name} cannot be read as a shot log: {fault}.{seen} Name the columns by title or "
+        "position, as in --column ffid=Record --column time=3."
+    )
+
+
+def _split(
+    lines: list[str], first: int, separator: str, width: int, name: str
+) -> Iterator[tuple[int, list[str]]]:
+    """The cells of each row from `first` on, with the line that it starts on."""
+    if separator.startswith(" "):
+        for index in range(first, len(lines)):
+            yield index + 1, _split_line(lines[index], separator, width)
+        return
+    # Strict, or one stray quote would swallow the rest of the file.
+    rest = (line.rstrip(" ") + "\n" for line in islice(lines, first, None))
+    tidy = (re.sub(rf'" +(?={re.escape(separator)})', '"', it) if '"' in it else it for it in rest)
+    reader = csv.reader(tidy, delimiter=separator, skipinitialspace=True, strict=True)
+    row = first + 1
+    try:
+        for cells in reader:
+            yield row, [cell.strip() for cell in cells]
+            row = first + reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{name}, row {row}: a quotation mark is out of place ({error})") from None
+
+
+def _split_line(line: str, separator: str, width: int) -> list[str]:
+    if separator == _GAPS:
+        return re.split(r"\s{2,}", line.strip())
+    if separator == _SPACES:
+        cells = [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)]
+        if 0 < width < len(cells) and (joined := _DATE_THEN_TIME.sub(r"\1T\2", line)) != line:
+            return _split_line(joined, separator, width)
+        return cells
+    reader = csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True)
+    return [cell.strip() for cell in next(reader, [])]

@@ -1,0 +1,57 @@
+"""From the bytes of a text file to its lines, whatever saved it."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from pathlib import Path
+
+from seisdeblend.errors import InputError
+
+MOST_BYTES = 2**32
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+def read_lines(path: Path, encoding: str | None) -> tuple[list[str], bool]:
+    """The lines, and whether a legacy code page had to be guessed."""
+    if not path.is_file():
+        raise InputError(f"{path} {'is not a regular file' if path.exists() else 'does not exist'}")
+    if path.stat().st_size > MOST_BYTES:
+        raise InputError(f"{path.name} is over 4 GiB, which is too large for a shot log or SPS")
+    content = path.read_bytes()
+    if content.startswith(_WORKBOOKS):
+        raise InputError(f"{path.name} is a workbook or an archive; save the table as CSV")
+    encoding = encoding or _marked_encoding(content)
+    try:
+        text, guessed = content.decode(encoding or "utf-8"), False
+    except UnicodeError as error:
+        if encoding:
+            raise InputError(
+                f"{path.name} is not valid {encoding} ({error}). If it is truncated, copy it "
+                "again; otherwise pass its true --encoding."
+            ) from None
+        text, guessed = content.decode("cp1252", errors="replace"), True
+    text = text.replace("\ufeff", "").rstrip("\x00\x1a")  # marks of joined files; DOS's last byte
+    if "\x00" in text:
+        raise InputError(f"{path.name} is not a text file; a shot log or SPS is needed here")
+    return re.split(r"\r*\n|\r", text), guessed
+
+
+def _marked_encoding(content: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    # Digits and Latin letters in UTF-16 leave every other byte zero.
+    start = content[:4096]
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 40:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None

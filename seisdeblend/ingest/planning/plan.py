@@ -1,0 +1,199 @@
+"""The plan of an ingest: the survey's catalogue, and where each of its traces lies."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from seisdeblend.errors import InputError
+from seisdeblend.ingest import clocks
+from seisdeblend.ingest.logs.sps import Sps, read_sps
+from seisdeblend.ingest.planning.dither import warn_of_firing_times
+from seisdeblend.ingest.planning.keys import key_advice
+from seisdeblend.ingest.planning.overlaps import Probes, SliceOverlaps, Timeline, find_cut
+from seisdeblend.ingest.planning.pieces import Pieces
+from seisdeblend.ingest.planning.records import FieldRecords, find_records
+from seisdeblend.ingest.planning.schedule import Schedule, schedule_records, schedule_slices
+from seisdeblend.ingest.planning.spread import Spread
+from seisdeblend.ingest.planning.stations import Relations
+from seisdeblend.ingest.planning.trace_table import TraceTable
+from seisdeblend.ingest.planning.uniformity import check_traces, recording_delay
+from seisdeblend.ingest.segy import fields
+from seisdeblend.ingest.segy.files import FileSet
+from seisdeblend.ingest.settings import MOST_RECORD_SAMPLES, IngestSettings
+from seisdeblend.ingest.shot_log import ShotLog, read_shot_log
+from seisdeblend.operators.base import Indices
+from seisdeblend.survey.catalogue import NANOSECONDS, Catalogue
+from seisdeblend.survey.geometry import arrange, describe
+from seisdeblend.survey.segy_archive import Delivery
+
+_log = logging.getLogger(__name__)
+_MOST_CELLS_TO_A_TRACE = 2_000
+
+
+@dataclass(frozen=True)
+class Companions:
+    """The files that come with the SEG-Y."""
+
+    log: ShotLog | None
+    sps: Sps | None
+
+    @classmethod
+    def read(cls, shots: Path | None, files: FileSet, settings: IngestSettings) -> Companions:
+        feet = files.files[0].feet
+        return cls(
+            None if shots is None else read_shot_log(shots, settings, feet),
+            read_sps(settings.sps, settings.encoding, feet) if settings.sps else None,
+        )
+
+
+@dataclass(frozen=True)
+class Plan:
+    catalogue: Catalogue
+    delivery: Delivery
+    schedule: Schedule
+    spread: Spread
+    pieces: Pieces
+    extras: Indices
+    """The traces that belong to no gather, ascending."""
+    geometry: str
+    cut: str | None
+
+
+def make_plan(table: TraceTable, companions: Companions, settings: IngestSettings) -> Plan:
+    """Raises InputError for all that would make the store wrong."""
+    log, sps = companions.log, companions.sps
+    check_traces(table, settings)
+    delay = recording_delay(table, settings)
+    records = None if settings.continuous else find_records(table)
+    if records is None:
+        schedule = schedule_slices(table, log, sps, settings)
+    else:
+        schedule = schedule_records(table, records, log, sps, settings)
+    samples, delivery = _record_length(table.files, schedule, settings)
+    spread = _find_spread(table, records, schedule, sps)
+    pieces = Pieces(spread, schedule, samples, clocks.nanoseconds(delay))
+    probes = None if records is None else Probes(len(records.axis), len(spread.axis))
+    for rows, record_places, receivers in spread.traces():
+        spread.observe(rows, receivers)
+        pieces.add(rows, record_places, receivers)
+        if probes is not None:
+            probes.add(rows, record_places, receivers)
+    displaced = _check_pieces(table.files, pieces, settings)
+    sources, receivers_found = schedule.sources(), spread.receivers(settings.towed)
+    catalogue = Catalogue(
+        sources, receivers_found, samples, table.files.interval, delay, schedule.clock
+    )
+    cut = None
+    if probes is not None and schedule.is_blended:
+        cut = _settle_starts(table.files, probes, schedule, pieces, settings)
+    labels = (sources.positions, sources.lines, sources.points, sources.guns)
+    grid, origin = arrange(len(sources.numbers), *labels, receivers_found.towed)
+    warn_of_firing_times(catalogue, grid, measured=not schedule.several)
+    extras = np.empty(0, np.int64)
+    if records is not None and delivery == "shot records":
+        extras = _find_extras(table, records, schedule, displaced)
+    return Plan(catalogue, delivery, schedule, spread, pieces, extras, describe(grid, origin), cut)
+
+
+def _record_length(
+    files: FileSet, schedule: Schedule, settings: IngestSettings
+) -> tuple[int, Delivery]:
+    shortest, longest = (pick(files.files, key=lambda it: it.samples) for pick in (min, max))
+    if settings.record_length is not None:
+        samples = round(min(settings.record_length / files.interval, 2.0**62))
+    elif shortest.samples != longest.samples:
+        raise InputError(
+            f"the traces are of variable length: {shortest.samples:,} samples in {shortest.name}, "
+            f"and {longest.samples:,} in {longest.name}. Pass --record-length SECONDS to choose."
+        )
+    elif schedule.several:
+        latest = max(0, int(schedule.column("delay").max())) / NANOSECONDS
+        samples = longest.samples - int(np.ceil(latest / files.interval - 1e-6))
+        _log.info(
+            "cutting %g s for each shot, all that follows the latest; see --record-length",
+            samples * files.interval,
+        )
+    else:
+        samples = longest.samples
+    if not 1 <= samples <= MOST_RECORD_SAMPLES:
+        raise InputError(
+            f"a record would have {samples:,} samples, and must have 1 to {MOST_RECORD_SAMPLES:,}. "
+            "Give --record-length in seconds, with --continuous if the traces are long slices."
+        )
+    if settings.continuous:
+        return samples, "continuous"
+    if samples > 2 * longest.samples:
+        raise InputError(
+            f"--record-length is {settings.record_length:g} s, and the records are only "
+            f"{longest.samples * files.interval:g} s long; give it in seconds"
+        )
+    whole = not schedule.several and shortest.samples == samples == longest.samples
+    return samples, "shot records" if whole else "cut records"
+
+
+def _find_spread(
+    table: TraceTable, records: FieldRecords | None, schedule: Schedule, sps: Sps | None
+) -> Spread:
+    relations = None
+    if sps is not None and len(sps.relations) and records is not None:
+        if fields.CHANNEL not in table.wanted.receiver:
+            raise InputError(
+                "SPS X records relate channels to stations: put channel in --receiver-key"
+            )
+        relations = Relations(sps, schedule.shots)
+    elif sps is not None and len(sps.receivers):
+        _log.warning("only X records tie R records to traces, so receivers come from the headers")
+    spread = Spread(table, records and records.axis, schedule.column("record"), relations)
+    cells = len(spread.axis) * len(schedule.shots)
+    if records is not None and cells > _MOST_CELLS_TO_A_TRACE * table.files.traces:
+        raise InputError(
+            f"{table.files.traces:,} traces are too few for {len(schedule.shots):,} sources by "
+            f"{len(spread.axis):,} receivers: the keys seem not to recur. {key_advice(table)}"
+        )
+    return spread
+
+
+def _check_pieces(files: FileSet, pieces: Pieces, settings: IngestSettings) -> Indices:
+    """Gives the dead traces whose place another has."""
+    overlaps, displaced = SliceOverlaps(files), []
+    for block, found in pieces.by_block():
+        displaced.append(pieces.duplicates(block, found))
+        if pieces.continuous:
+            overlaps.add(block, found)
+    if not displaced:
+        raise InputError("every shot was fired in a gap of the recording; check the log's times")
+    overlaps.check(settings)
+    return np.concatenate(displaced)
+
+
+def _settle_starts(
+    files: FileSet, probes: Probes, schedule: Schedule, pieces: Pieces, settings: IngestSettings
+) -> str:
+    """Move the pieces' starts to where the records were really cut, and say how that was."""
+    places = schedule.column("record")
+    records, shots = np.unique(places, return_index=True)
+    shots = shots[records >= 0]
+    shots = shots[np.argsort(pieces.starts[shots], kind="stable")]
+    timeline = Timeline(places[shots], schedule.column("ffid")[shots], pieces.starts[shots])
+    starts, cut = find_cut(files, probes, timeline, settings)
+    by_record = np.zeros(places.max() + 1, np.int64)
+    by_record[timeline.records] = starts
+    pieces.starts = np.where(places >= 0, by_record[places], pieces.starts)
+    return cut
+
+
+def _find_extras(
+    table: TraceTable, records: FieldRecords, schedule: Schedule, displaced: Indices
+) -> Indices:
+    used = np.isin(np.arange(len(records.axis)), schedule.column("record"))
+    found = [displaced]
+    for rows in table:
+        gathered = rows["seismic"]
+        if not used.all():
+            gathered = gathered & used[records.axis.find(rows["source"])]
+        found.append(rows["number"][~gathered])
+    return np.sort(np.concatenate(found))

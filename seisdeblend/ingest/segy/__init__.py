@@ -1,0 +1,1 @@
+"""The SEG-Y and SU formats: layouts, header fields and sample encodings."""

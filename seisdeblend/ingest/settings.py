@@ -1,0 +1,123 @@
+"""The `[ingest]` table. Each setting is also a flag, and an argument of `ingest_segy`."""
+
+from __future__ import annotations
+
+import codecs
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from seisdeblend.errors import unknown_name
+from seisdeblend.ingest.logs.columns import ROLES
+from seisdeblend.ingest.segy.fields import parse_field, parse_key
+from seisdeblend.ingest.segy.header_time import HeaderTime
+from seisdeblend.ingest.segy.samples import format_named
+
+MOST_SLICE_SAMPLES = 2**30
+MOST_RECORD_SAMPLES = 2**24
+
+
+class IngestSettings(BaseModel):
+    """What the files cannot say for themselves. None means: find it out, or refuse."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    # The delivery
+    continuous: bool = False
+    record_length: float | None = Field(None, gt=0)
+    delay: float | None = Field(None, ge=-3600, le=3600)
+    cut: Literal["interpolated", "nearest", "before", "after"] | None = None
+    towed: bool | None = None
+    trust_times: bool = False
+    skip_unlogged: bool = False
+
+    # Trace headers
+    source_key: str = "ffid"
+    receiver_key: str = "channel"
+    line_field: str | None = None
+    gun_field: str | None = None
+    firing_time: str | None = None
+    start_time: str = "clock"
+
+    # Overrides of the file headers
+    byte_order: Literal["big", "little"] | None = None
+    sample_format: str | None = None
+    sample_interval: float | None = Field(None, ge=1e-7, le=10)
+    samples: int | None = Field(None, ge=1, le=MOST_SLICE_SAMPLES)
+    length_unit: Literal["metres", "feet"] | None = None
+
+    # The shot log and SPS
+    sps: tuple[Path, ...] = ()
+    columns: dict[str, str] = {}
+    log_clock: Literal["utc", "unix", "gps"] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    decimal: Literal["point", "comma"] | None = None
+    encoding: str | None = None
+
+    @field_validator("source_key", "receiver_key", mode="before")
+    @classmethod
+    def _check_key(cls, given: Any) -> str:
+        text = "+".join(map(str, given)) if isinstance(given, list | tuple) else str(given)
+        parse_key(text)
+        return text
+
+    @field_validator("line_field", "gun_field", mode="before")
+    @classmethod
+    def _check_field(cls, given: Any) -> str | None:
+        if given is None:
+            return None
+        parse_field(str(given))
+        return str(given)
+
+    @field_validator("firing_time", "start_time")
+    @classmethod
+    def _check_time(cls, text: str | None) -> str | None:
+        if text is not None:
+            HeaderTime.parse(text)
+        return text
+
+    @field_validator("sample_format", mode="before")
+    @classmethod
+    def _check_format(cls, given: Any) -> str | None:
+        return None if given is None else format_named(str(given)).name
+
+    @field_validator("sps", mode="before")
+    @classmethod
+    def _accept_one_file(cls, given: Any) -> Any:
+        return (given,) if isinstance(given, str | Path) else given
+
+    @field_validator("columns", mode="before")
+    @classmethod
+    def _check_columns(cls, given: Any) -> Any:
+        if isinstance(given, list | tuple):
+            if not all("=" in str(pair) for pair in given):
+                raise ValueError("give each as ROLE=NAME, such as time=ShotTime")
+            given = dict(str(pair).split("=", 1) for pair in given)
+        if not isinstance(given, dict):
+            return given
+        named = {str(role).strip().lower(): str(name) for role, name in given.items()}
+        for role in named.keys() - ROLES.keys():
+            raise ValueError(unknown_name("column role", role, list(ROLES)))
+        return named
+
+    @field_validator("encoding")
+    @classmethod
+    def _check_encoding(cls, name: str | None) -> str | None:
+        try:
+            if name is not None:
+                "".encode(codecs.lookup(name).name)  # refuses codecs that are not for text
+        except LookupError:
+            raise ValueError("no such text encoding; try one like cp1251 or shift-jis") from None
+        return name
+
+    @model_validator(mode="after")
+    def _check_continuous(self) -> Self:
+        if self.continuous and self.record_length is None:
+            raise ValueError("--continuous needs --record-length: the seconds to cut for each shot")
+        if self.continuous and self.firing_time is not None:
+            raise ValueError(
+                "continuous slices hold no firing times; give those in a log with --shots, and "
+                "the headers' time of each slice with --start-time"
+            )
+        return self
