@@ -26,14 +26,20 @@ class DenoiserSettings(RadonSettings):
 
 
 def in_passes(gather: Gather, passes: int, denoise: Callable[[Samples], Samples]) -> Solution:
-    """d ← denoise(Γᵀb − (ΓᵀΓ − I) d), from d = 0. The history has the misfit of each pass."""
+    """d ← denoise(d + Γᵀ(b − Γd)), from d = 0. The history has the misfit of each pass.
+
+    What is denoised is the records, less the interference (ΓᵀΓ − I) d that d predicts. Where
+    more than two shots sound at once that overshoots and diverges, so later passes take only
+    2 / fold of the residual.
+    """
     traces = np.zeros(gather.blending.model_shape, np.float32)
-    residual, history = gather.recording, []
+    update, history = gather.recording, []
     for _ in range(passes):
-        gather.blending.add_cut(residual, traces)
+        gather.blending.add_cut(update, traces)
         traces = denoise(traces)
-        residual = gather.residual(traces)
-        history.append(gather.misfit(residual))
+        update = gather.residual(traces)
+        history.append(gather.misfit(update))
+        update *= np.minimum(2 * gather.step, 1)
     return Solution(traces, history)
 
 

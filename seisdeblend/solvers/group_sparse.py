@@ -21,7 +21,7 @@ from seisdeblend.operators.curves import spacing
 from seisdeblend.operators.windows import Windows
 from seisdeblend.solvers.contract import Demand, Solution, Solver
 from seisdeblend.solvers.denoising import DenoiserSettings, in_passes
-from seisdeblend.solvers.dips import Dips, dominant_period
+from seisdeblend.solvers.dips import Dips, Range, dominant_period
 from seisdeblend.solvers.gather import Gather, Outline
 from seisdeblend.solvers.layout import Panel
 from seisdeblend.solvers.local_radon import Slownesses
@@ -81,27 +81,25 @@ class GroupSettings(DenoiserSettings):
         sizes = (self.window_lines, self.window_shots)[-len(panel.shape) :]
         return tuple(min(pair) for pair in zip(sizes, panel.shape, strict=True))
 
+    def ranges(self, panel: Panel) -> tuple[Range | None, ...]:
+        """The slownesses that are set for each axis of a panel."""
+        return (self.crossline_range, self.slowness_range)[-len(panel.shape) :]
+
     def demand(self, outline: Outline) -> Demand:
         offsets, dips, _ = self.usual_window(outline)
         panel = max(outline.layout.panels, key=lambda panel: prod(panel.shape))
-        shape = self.window_shape(panel)
-        scanned = 1
-        for size, given in zip(
-            shape[::-1], (self.slowness_range, self.crossline_range), strict=False
-        ):
-            low, high = given or dips.slownesses
+        shape, scanned = self.window_shape(panel), 1
+        overlap = 3.0  # in time: windows overlap by half, and are padded
+        for size, length, ends in zip(shape, panel.shape, self.ranges(panel), strict=True):
+            low, high = ends or dips.slownesses
             scanned *= dips.count((high - low) * (size - 1) * spacing(offsets), self.density)
-        # Samples are seen once for each window that holds them, and time windows are padded.
-        overlap = 3 * prod(
-            2 - size / length for size, length in zip(shape, panel.shape, strict=True)
-        )
+            overlap *= 2 - size / length if size > 1 else 1
         samples = outline.layout.cell_count * outline.samples
-        per_group = 2e-10 * scanned + self.inner_iterations * (6e-9 + 2e-10 * self.iterations)
+        per_group = 2e-10 * scanned + self.inner_iterations * (8e-9 + 2e-10 * self.iterations)
+        batch = (150 * prod(shape) + 100 * self.iterations + 12 * scanned + 1500) * outline.samples
         return Demand(
-            bytes=14 * samples
-            + (150 * prod(shape) + 100 * self.iterations + 1500) * outline.samples
-            + 100 * scanned * outline.samples / 8,
-            seconds=self.passes * self.iterations * overlap * samples * per_group / 2,
+            bytes=17 * samples + batch,
+            seconds=self.passes * self.iterations * overlap * samples * per_group,
         )
 
 
@@ -168,12 +166,11 @@ def _tile(gather: Gather, settings: GroupSettings) -> list[Tiling]:
     samples = round((settings.window_time or _WINDOW_PERIODS * period) / gather.interval)
     tilings = []
     for panel in layout.lines() if settings.window_lines == 1 else layout.panels:
-        ranges = (settings.crossline_range, settings.slowness_range)[-len(panel.shape) :]
         dips = [
             Dips(period, ends)
             if ends
             else measure_dips(panel, records, axis, period, gather.interval)
-            for axis, ends in enumerate(ranges)
+            for axis, ends in enumerate(settings.ranges(panel))
         ]
         in_space = Windows.cover(panel.shape, settings.window_shape(panel))
         in_time = Windows.cover((gather.samples,), (max(samples, _SHORTEST_WINDOW),))

@@ -131,7 +131,7 @@ class HybridSettings(RadonSettings):
                 model += curves * (outline.samples + 2 * len(offsets))
                 seconds += curves * outline.samples * per_sample + windows * 5e-5
         return Demand(
-            bytes=44 * model + 30 * outline.layout.cell_count * outline.samples,
+            bytes=36 * model + 30 * outline.layout.cell_count * outline.samples,
             seconds=self.iterations * (self.inner_iterations + 1) * seconds,
         )
 

@@ -147,8 +147,10 @@ def parameter_range(law: Law, offsets: Reals, dips: Dips) -> Range:
         # A reflection is less steep than its asymptote, so the dips alone would fall short.
         return 0.0, max(-low, high, _SLOWEST_REFLECTION)
     if law is PARABOLIC:
-        farthest = float(offsets[np.abs(offsets).argmax()]) or 1.0
-        ends = low / (2 * farthest), high / (2 * farthest)
+        # Not at the farthest offset: a parabola's steep end is too curved for the scan to see.
+        side = offsets[np.abs(offsets).argmax()]
+        usual = float(np.copysign(np.abs(offsets).mean(), side)) or 1.0
+        ends = low / (2 * usual), high / (2 * usual)
         return min(ends), max(ends)
     return low, high
 

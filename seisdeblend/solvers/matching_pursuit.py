@@ -58,7 +58,7 @@ class PursuitSettings(DenoiserSettings):
         per_product = {1.0: 3e-9, 2.0: 1.5e-9}.get(self.power, 4e-8) * len(offsets)
         scans = self.passes * self.iterations * windows
         return Demand(
-            bytes=14 * outline.layout.cell_count * outline.samples
+            bytes=17 * outline.layout.cell_count * outline.samples
             + (curves + 2 * len(offsets)) * 16 * outline.samples
             + 100 * curves * len(offsets),
             seconds=scans * ((curves + 3) * per_product * outline.samples + 1e-4),

@@ -43,7 +43,7 @@ class SparseRadonSettings(DenoiserSettings):
     curvature_range: Curvatures | None = Field(
         None,
         description="Lowest and highest q of t = τ + q x², in s/m², for parabolas. By default, "
-        "those that reach the slowness range at a window's farthest shot.",
+        "those that span the slowness range at a window's mean offset.",
     )
     sparsity: float = Field(
         0.7, gt=0, le=1000, description="μ, a pure number. More gives fewer events and less noise."
@@ -79,7 +79,7 @@ class SparseRadonSettings(DenoiserSettings):
         steps = self.passes * self.iterations * (self.inner_iterations + 1)
         per_sample = curves * (len(offsets) * (2.5e-9 if law.stretches else 0.25e-9) + 2e-9)
         return Demand(
-            bytes=14 * outline.layout.cell_count * outline.samples
+            bytes=17 * outline.layout.cell_count * outline.samples
             + (curves + len(offsets)) * 48 * outline.samples
             + 100 * curves * len(offsets),
             seconds=steps * windows * (per_sample * outline.samples + 5e-5),
