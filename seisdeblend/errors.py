@@ -46,7 +46,7 @@ def validated(model: type[Model], values: Mapping[str, Any], subject: str) -> Mo
     from pydantic import ValidationError
 
     try:
-        return model.model_validate(dict(values))
+        settings = model.model_validate(dict(values))
     except ValidationError as error:
         faults: dict[str, str] = {}
         for fault in error.errors():
@@ -60,3 +60,7 @@ def validated(model: type[Model], values: Mapping[str, Any], subject: str) -> Mo
                 reason = f"{key} = {values.get(key)!r}: {reason[0].lower()}{reason[1:]}"
             faults.setdefault(key, reason)
         raise InputError(f"{subject}: {'; '.join(faults.values())}") from None
+    for key, value in values.items():  # pydantic would read true as 1
+        if isinstance(value, bool) and type(getattr(settings, key, value)) in (int, float):
+            raise InputError(f"{subject}: {key} takes a number, not {str(value).lower()}")
+    return settings

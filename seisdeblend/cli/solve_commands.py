@@ -34,7 +34,7 @@ def run(
     ] = "receiver",
     tile_size: Annotated[
         str, Option(metavar="SIZE", help="Larger gathers are cut into tiles of about this size.")
-    ] = "1GiB",
+    ] = "512MiB",
     rebuild: Annotated[
         bool, Option("--rebuild", help="Estimate dead traces and skipped shots, and flag them.")
     ] = False,

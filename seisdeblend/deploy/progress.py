@@ -42,7 +42,7 @@ class _Lines:
     def __init__(self, label: str, total: float) -> None:
         self._label, self._total, self._done = label, total, 0.0
         self._began = time.monotonic()
-        self._due = self._began
+        self._due = self._began + _SECONDS_BETWEEN_LINES / 5
 
     def advance(self, amount: float) -> None:
         self._done += amount

@@ -20,7 +20,7 @@ from seisdeblend.survey.catalogue import Catalogue, Sources
 from seisdeblend.survey.geometry import describe
 from seisdeblend.survey.grid import SourceGrid
 
-TILE_SIZE = "1 GiB"
+TILE_SIZE = "512MiB"
 _BATCH_BYTES = 2**22  # small gathers share a task, and so a file, up to this size
 _BATCH_SECONDS = 30
 _FEWEST_TASKS = 8
@@ -106,15 +106,14 @@ class Plan:
             tasks += f"and {receivers:,} that join them"
         # Each shard has a chunk of three QC arrays beside it, and each task a record.
         files = 4 * self.chunking.files(self.catalogue.shape) + self.batches
+        hours = self.solving_tasks * self.task_seconds / 3600
         rows = {
             "Survey": f"{receivers:,} receivers x {sources:,} shots x {samples:,} samples",
             "Geometry": self.geometry,
             "Tasks": tasks,
             "Memory per task": format_bytes(round(self.task_bytes)),
             "Time per task": str(timedelta(seconds=ceil(self.task_seconds))),
-            "Core-hours": f"{self.solving_tasks * self.task_seconds / 3600:,.3f}".rstrip(
-                "0"
-            ).rstrip("."),
+            "Core-hours": f"{hours:,.0f}" if hours >= 10 else f"{hours:.2g}",
             "Result": f"{format_bytes(4 * receivers * sources * samples)} in {files:,} files",
         }
         lines = [f"{name + ':':<17}{value}" for name, value in rows.items()]

@@ -22,6 +22,7 @@ from seisdeblend.survey.survey_store import SurveyStore
 _SHARE = 0.05  # of a run's samples that are solved again for the estimate
 _MOST_GATHERS = 32
 _SMALLEST_PATCH = 2**21  # samples; anything less costs too little to be worth cutting
+_LEAST_BUDGET = 2**19  # samples; it gives a short run a few gathers
 _log = logging.getLogger(__name__)
 
 
@@ -54,6 +55,7 @@ def _estimate(job: Job, workers: Workers, done: Mask) -> None:
     _, sources, samples = job.survey.catalogue.shape
     budget = _SHARE * done.sum() * sources * samples
     size = max(_SMALLEST_PATCH, min(budget, sources * samples / job.tile_count))
+    budget = max(budget, _LEAST_BUDGET)
     count = int(np.clip(budget // min(size, sources * samples), 1, _MOST_GATHERS))
     receivers = spread_over(np.flatnonzero(done), count)
     estimates = np.full(len(done), np.nan)

@@ -49,7 +49,9 @@ def correct_timing(
         with connect(client, [job.result.location, job.survey.location]) as workers:
             errors = estimate_errors(job, workers, gathers, max_error)
         columns = {"timing_error_ms": np.round(1e3 * errors.seconds, 3)}
-        write_shot_log(path, _corrected(job.survey.catalogue, errors.corrections), columns)
+        write_shot_log(
+            path, _corrected(job.survey.catalogue, errors.corrections), columns, survey=job.survey
+        )
     job.result.write("timing_error", (slice(len(errors.seconds)),), errors.seconds)
     numbers = job.survey.catalogue.sources.numbers[errors.outliers]
     return dict(zip(numbers.tolist(), errors.seconds[errors.outliers].tolist(), strict=True))

@@ -11,9 +11,10 @@ from seisdeblend.operators.base import Indices, Reals, Samples
 from seisdeblend.operators.compile import kernel
 
 CONVERGENCE_POINTS = 24
-_WINDOW_SECONDS = 0.25
+_WINDOW_SECONDS = 0.125
 _SILENT = 1e-6  # of the mean energy; quieter windows have no say in the leakage
-_OUTLYING = 8.0  # times the energy of the neighbours
+_OUTLYING = 4.0  # times the energy of the neighbours
+_NEAREST_SHOTS = 3  # passed over as bursts: right above a receiver, signal stands alone too
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,9 @@ class Energies:
         The shots must be in spatial order.
         """
         total = self.kept.sum()
-        return float(_lone_energy(self.kept) / total) if total and len(self.kept) > 4 else 0.0
+        if not total or len(self.kept) < 5:
+            return 0.0
+        return float(np.sort(_lone_energy(self.kept))[:-_NEAREST_SHOTS].sum() / total)
 
 
 @kernel
@@ -105,13 +108,13 @@ def _window_sums(records: Samples, deblended: Samples, edges: Indices) -> Reals:
 
 
 @kernel
-def _lone_energy(energy: Reals) -> float:
+def _lone_energy(energy: Reals) -> Reals:
     """Compares each window with the second loudest of four neighbours, as one may be a burst too.
 
     A neighbour's windows before and after count as well, since steep events move between them.
     """
     shots, windows = energy.shape
-    lone = 0.0
+    lone = np.zeros(shots)
     for shot in range(shots):
         first = min(max(shot - 2, 0), shots - 5)
         for window in range(windows):
@@ -123,5 +126,5 @@ def _lone_energy(energy: Reals) -> float:
                     level = max(level, energy[other, min(window + 1, windows - 1)])
                     loudest, second = max(loudest, level), max(second, min(loudest, level))
             if energy[shot, window] > _OUTLYING * second:
-                lone += energy[shot, window] - second
+                lone[shot] += energy[shot, window] - second
     return lone

@@ -10,7 +10,8 @@ from seisdeblend.operators.base import Indices, Mask, Reals
 from seisdeblend.survey.result_store import PER_RECEIVER, ResultStore
 
 HIGH_LEAKAGE = 0.25
-MANY_BURSTS = 0.01
+MANY_BURSTS = 0.002
+_HIGH_RESIDUAL = 0.25
 _GOOD, _FAIR = 15.0, 10.0  # dB
 _OUTLYING = 5.0  # robust standard deviations
 _LEAST_SPREAD = {"residual": 0.01, "leakage": 0.02}
@@ -52,7 +53,8 @@ class Assessment:
     @property
     def badness(self) -> Reals:
         """A rank for each gather, higher for worse."""
-        parts = (self.measures[name] for name in ("leakage", "bursts", "residual"))
+        scales = {"leakage": HIGH_LEAKAGE, "bursts": MANY_BURSTS, "residual": _HIGH_RESIDUAL}
+        parts = (self.measures[name] / scale for name, scale in scales.items())
         return np.asarray(np.nan_to_num(sum(parts), nan=-np.inf))
 
     def verdict(self) -> str:

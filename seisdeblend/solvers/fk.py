@@ -19,7 +19,7 @@ from seisdeblend.solvers.inversion import InversionSettings, Schedule, extrapola
 from seisdeblend.solvers.layout import Panel
 from seisdeblend.solvers.spectrum import dominant_frequency, nearest_power_of_two
 
-_PERIODS_IN_WINDOW = 7.5
+_PERIODS_IN_WINDOW = 6.3
 _Pass = list[tuple[slice, FourierShrinkage]]  # each frame's rows, and its windows of one size
 
 
@@ -38,7 +38,7 @@ class FkSettings(InversionSettings):
         None,
         gt=0,
         description="Seconds in a window, rounded to a power of two of 32 samples or more. By "
-        "default about seven periods of the dominant frequency.",
+        "default about six periods of the dominant frequency.",
     )
     alternate: bool = Field(
         True, description="Halve the windows on every other iteration, to suit events of any size."

@@ -56,7 +56,8 @@ class DatasetSurvey:
                 raise InputError(f"the Dataset's `{name}` labels must be distinct whole numbers")
             if (np.diff(labels) < 0).any():
                 dataset = dataset.sortby(name)
-        values = {name: dataset[name].values for name in COORDINATES if name in dataset.variables}
+        present = {*dataset.variables, *dataset.dims}
+        values = {name: dataset[name].values for name in COORDINATES if name in present}
         for name in set(values) - set(_DIMENSIONS):
             dimension = "receiver" if name.startswith("receiver") else "source"
             if dataset[name].dims != (dimension,):

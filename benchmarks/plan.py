@@ -1,0 +1,29 @@
+"""The plan for a 32 TB node survey, from its shape alone."""
+
+import sys
+
+import numpy as np
+from dask.utils import parse_bytes
+
+from benchmarks.cases import INTERVAL, carpet
+from benchmarks.tools import process_cost
+from seisdeblend.pipeline.plan import TILE_SIZE, Plan
+from seisdeblend.solvers.registry import configure
+from seisdeblend.survey.catalogue import NANOSECONDS, Catalogue, Receivers, Sources
+from seisdeblend.synthetic.schedules import Schedule
+
+
+def plan() -> Plan:
+    """10,000 nodes under 400 lines of 500 shots, whose lines are left to be inferred."""
+    shots, samples = 200_000, 4000
+    times = np.rint(Schedule(fold=3).times(shots, samples * INTERVAL) * NANOSECONDS)
+    sources = Sources(np.arange(shots), times.astype(np.int64), carpet(400, 500, 25).reshape(-1, 2))
+    catalogue = Catalogue(sources, Receivers(np.arange(10_000)), samples, INTERVAL)
+    return Plan.of(catalogue, *configure("fk", {}), tile_size=parse_bytes(TILE_SIZE))
+
+
+def run() -> None:
+    seconds, peak = process_cost(sys.executable, "-c", "from benchmarks.plan import plan; plan()")
+    print(
+        f"\n## Planning took {seconds:.1f} s and {peak / 1e6:.0f} MB, imports included\n\n{plan()}"
+    )

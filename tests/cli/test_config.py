@@ -1,0 +1,41 @@
+import pytest
+
+from seisdeblend import InputError
+from seisdeblend.cli.config import Job
+
+TEXT = '# relevé\r\n[solver]\r\nname = "fk"\r\niterations = 9\r\nwindow_shots = 16\r\n[cluster]\r\nworkers = 3\r\n'
+
+
+def job(tmp_path, content):
+    (tmp_path / "job.toml").write_bytes(content)
+    return Job(tmp_path / "job.toml")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_flags_win_over_the_file(tmp_path, encoding):
+    given = job(tmp_path, TEXT.encode(encoding))
+    name, settings = given.solver(None, ["iterations=4", "window-time = 0.2", "robust=true"])
+    assert (name, settings) == (
+        "fk",
+        {"iterations": 4, "window_shots": 16, "window_time": 0.2, "robust": True},
+    )
+    assert (given.cluster(None, None).workers, given.cluster("local", 5).workers) == (3, 5)
+
+
+@pytest.mark.parametrize(
+    "content, assignments, clue",
+    [
+        (TEXT.encode("cp1252"), [], "save it as UTF-8"),
+        (b"[solver\n", [], "not valid TOML.*line 1"),
+        (b"[solvers]\n", [], "did you mean 'solver'"),
+        (b"iterations = 3\n", [], "must be under"),
+        (b"[solver]\nname = 3\n", [], "unknown solver"),
+        (b"", ["iterations"], "KEY=VALUE"),
+        (b"", ["overwrite=true"], "unknown setting"),
+        (b"", ["window_time=0,2"], "window_time"),
+        (b"", ["iterations=true"], "iterations"),
+    ],
+)
+def test_mistakes_are_named(tmp_path, content, assignments, clue):
+    with pytest.raises(InputError, match=clue):
+        job(tmp_path, content).solver(None, assignments)
