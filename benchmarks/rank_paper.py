@@ -91,7 +91,8 @@ def _success_map(axes) -> None:
         for ratio in ratios
     ]
     wins = np.sum(np.array(dask.compute(runs)[0]) > _SUCCESS, axis=-1)
-    title = f"Figure 3: trials of {_TRIALS} above {_SUCCESS:g} dB by rank, on {_MAP_SIZE} x {_MAP_SIZE} shots"
+    title = f"Figure 3: trials of {_TRIALS} above {_SUCCESS:g} dB by rank, "
+    title += f"on {_MAP_SIZE} x {_MAP_SIZE} shots"
     table(
         title,
         ["Ratio", *map(str, ranks)],

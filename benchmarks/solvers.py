@@ -30,7 +30,8 @@ def run() -> None:
     ):
         case = make()
         rows = list(_measure(case))
-        title = f"{name}: {' x '.join(map(str, case.truth.shape))}, {snr(case.truth, case.records):.1f} dB blended"
+        size = " x ".join(map(str, case.truth.shape))
+        title = f"{name}: {size}, {snr(case.truth, case.records):.1f} dB blended"
         table(title, ["Method", "SNR (dB)", "Late half (dB)", "CPU (s)", "Memory (gathers)"], rows)
         for marker, (method, quality, _, seconds, _) in zip("osD^v<>Px*", rows, strict=False):
             axes.semilogx(seconds, quality, marker, ms=9, label=method)

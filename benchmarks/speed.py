@@ -50,7 +50,7 @@ def _iteration(case: Case) -> tuple[float, float, float]:
 
 
 def _fft_seconds(shape: tuple[int, ...], window: tuple[int, ...]) -> float:
-    """The forward and inverse transforms of the fewest half-overlapping windows that cover a gather."""
+    """Forward and inverse FFTs of the fewest half-overlapping windows that cover a gather."""
     count = prod(
         max(1, -(-2 * length // size) - 1) for length, size in zip(shape, window, strict=True)
     )
@@ -73,7 +73,7 @@ def _growth(solver: str) -> np.ndarray:
             shoot(truth, 12.5 * (np.arange(len(truth)) - 26), Schedule()).solve, solver=solver
         )
         memory = peak_bytes(solve)
-        costs.append((cpu_seconds(solve, repeats=9 if solver == "fk" else 1), memory))
+        costs.append((cpu_seconds(solve, repeats=9 if solver == "fk" else 3), memory))
     return np.divide(costs[1], costs[0])
 
 

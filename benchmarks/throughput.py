@@ -48,7 +48,7 @@ def run() -> None:
             )[0]
     bare = next(iter(times.values()))
     table(
-        f"Throughput on {receivers} gathers of 1200 x 750 samples ({megabytes:,.0f} MB), start-up included",
+        f"Throughput on {receivers} gathers of 1200 x 750 ({megabytes:,.0f} MB), with start-up",
         ["How", "Wall time (s)", "MB/s", "Of the bare processes"],
         (
             [how, seconds, megabytes / seconds, f"{bare / seconds:.0%}"]
@@ -60,6 +60,6 @@ def run() -> None:
 def _bare_seconds(gathers: int) -> float:
     began = time.monotonic()
     processes = [subprocess.Popen([sys.executable, "-c", _BARE, str(gathers // 2)]) for _ in "ab"]
-    if any([process.wait() for process in processes]):
+    if sum(abs(process.wait()) for process in processes):
         raise RuntimeError("a bare process failed")
     return time.monotonic() - began

@@ -24,8 +24,20 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (*segy_commands.COMMANDS, *solve_commands.COMMANDS, *qc_commands.COMMANDS):
-    app.command()(command)
+for command in (  # in the order of use
+    solve_commands.demo,
+    segy_commands.scan,
+    segy_commands.ingest,
+    solve_commands.blend,
+    solve_commands.tune,
+    solve_commands.run,
+    qc_commands.status,
+    qc_commands.report,
+    qc_commands.timing,
+    segy_commands.export,
+    solve_commands.solvers,
+):
+    app.command(short_help=str(command.__doc__).partition(". ")[0].rstrip(".") + ".")(command)
 
 
 def _show_version(wanted: bool) -> None:

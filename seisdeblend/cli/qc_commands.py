@@ -64,6 +64,3 @@ def timing(
     shots = [f"{number} ({1e3 * seconds:+.1f} ms)" for number, seconds in late.items()]
     print(f"{len(shots):,} shots fired off their logged time{': ' * bool(shots)}{listed(shots)}.")
     print(f"Wrote {output}; ingest the survey again with it." if shots else f"Wrote {output}.")
-
-
-COMMANDS = (status, report, timing)

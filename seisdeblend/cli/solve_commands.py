@@ -129,6 +129,9 @@ def blend(
     shots: Annotated[
         Path | None, Option(metavar="LOG", help="Fire at this log's times instead.")
     ] = None,
+    save_log: Annotated[
+        Path | None, Option(metavar="FILE", help="Also write the firing times as a shot log.")
+    ] = None,
     config: Config = None,
     cluster: ClusterKind = None,
     workers: WorkerCount = None,
@@ -145,6 +148,7 @@ def blend(
         survey,
         output,
         shots=shots,
+        save_log=save_log,
         client=where,
         overwrite=overwrite,
         take_over=take_over,
@@ -179,6 +183,3 @@ def demo(
     from seisdeblend.pipeline.demo import run_demo
 
     print(run_demo(folder, overwrite))
-
-
-COMMANDS = (run, tune, blend, solvers, demo)

@@ -7,6 +7,7 @@ import re
 import shlex
 import signal
 import sys
+from pathlib import Path
 from typing import Any
 
 import dask
@@ -65,10 +66,15 @@ class Jobs:
         if self.options["security"]:
             options["protocol"] = "tls://"
         address = f"{options.get('protocol', 'tcp://')}SCHEDULER:PORT"
+        logs = Path(self.setting("log_directory") or ".")
+        absent = [folder for folder in (logs, *logs.parents) if not folder.exists()]
         try:
             return str(self.cluster_class.job_cls(address, name="0", **options).job_script())
         except (TypeError, ValueError, AttributeError) as error:
             raise InputError(f"[cluster]: dask-jobqueue refuses these options: {error}") from None
+        finally:
+            for folder in filter(Path.exists, absent):  # made by dask-jobqueue, even for a dry run
+                folder.rmdir()
 
     def _refuse_bad_options(self) -> None:
         classes = (*self.cluster_class.job_cls.__mro__[:-1], self.cluster_class)

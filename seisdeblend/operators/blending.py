@@ -126,6 +126,25 @@ def _add(source: Samples, offset: int, scale: np.float32, target: Samples) -> No
 
 
 @kernel
+def _add_filtered(source: Samples, offset: int, taps: Samples, target: Samples) -> None:
+    """target[i] += Σₖ taps[k] · source[i − offset + k], wherever they exist."""
+    width = 2 * REACH
+    start, stop = max(0, offset - width + 1), min(len(target), len(source) + offset)
+    inner_start = min(max(start, offset), stop)
+    inner_stop = max(inner_start, min(stop, len(source) + offset - width + 1))
+    taken, changed = source[max(0, inner_start - offset) :], target[inner_start:inner_stop]
+    for index in range(len(changed)):
+        total = changed[index]
+        for tap in range(width):
+            total += taps[tap] * taken[index + tap]
+        changed[index] = total
+    for first, last in ((start, inner_start), (inner_stop, stop)):  # the filter overhangs here
+        for index in range(first, last):
+            for tap in range(max(0, offset - index), min(width, len(source) + offset - index)):
+                target[index] += taps[tap] * source[index - offset + tap]
+
+
+@kernel
 def _blend(
     traces: Samples, span: tuple[int, int], cells: Indices, shifts: _Shifts, recording: Samples
 ) -> None:
@@ -133,8 +152,7 @@ def _blend(
     for shot in range(len(cells)):
         trace = traces[cells[shot], span[0] : span[1]]
         if between[shot]:
-            for tap in range(2 * REACH):
-                _add(trace, first[shot] + tap + 1 - REACH, taps[shot, tap], recording)
+            _add_filtered(trace, first[shot] + REACH, taps[shot, ::-1].copy(), recording)
         else:
             _add(trace, first[shot], np.float32(1), recording)
 
@@ -152,8 +170,6 @@ def _cut(
     for shot in range(len(cells)):
         trace = traces[cells[shot], span[0] : span[1]]
         if between[shot]:
-            for tap in range(2 * REACH):
-                lag = first[shot] + tap + 1 - REACH
-                _add(recording, -lag, scales[shot] * taps[shot, tap], trace)
+            _add_filtered(recording, REACH - 1 - first[shot], scales[shot] * taps[shot], trace)
         else:
             _add(recording, -first[shot], scales[shot], trace)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import zlib
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -14,7 +15,7 @@ from dask.base import tokenize
 from seisdeblend.deploy.connect import connect
 from seisdeblend.deploy.settings import Cluster
 from seisdeblend.errors import InputError, validated
-from seisdeblend.ingest.shot_log import read_firing_times
+from seisdeblend.ingest.shot_log import read_firing_times, write_shot_log
 from seisdeblend.operators.base import Indices
 from seisdeblend.operators.blending import REACH, Blending
 from seisdeblend.pipeline.run import open_input, refuse_nesting
@@ -23,6 +24,7 @@ from seisdeblend.solvers.gather import close_silences
 from seisdeblend.survey.blocks import Block
 from seisdeblend.survey.catalogue import NANOSECONDS, Catalogue
 from seisdeblend.survey.dataset import DatasetSurvey, open_survey
+from seisdeblend.survey.files import new_file
 from seisdeblend.survey.location import Location, PathOrUrl
 from seisdeblend.survey.survey_store import Records, SurveyStore
 from seisdeblend.synthetic.schedules import Schedule
@@ -37,6 +39,7 @@ def blend(
     output: PathOrUrl,
     *,
     shots: str | os.PathLike[str] | None = None,
+    save_log: str | os.PathLike[str] | None = None,
     client: Client | Cluster | None = None,
     overwrite: bool = False,
     take_over: bool = False,
@@ -52,9 +55,11 @@ def blend(
         The blended survey store.
     shots
         A shot log with the firing times, which may lie between samples.
+    save_log
+        Also write the firing times to this file, as a shot log.
     **schedule
-        Or else a way of shooting, on whole samples: `schedule` ("dithered", "groups", "boats" or
-        "self-simultaneous"), `fold`, `dither` in seconds, and `seed`.
+        Without `shots`, a way of shooting on whole samples: `schedule` ("dithered", "groups",
+        "boats" or "self-simultaneous"), `fold`, `dither` in seconds, and `seed`.
     client, overwrite, take_over
         As for `deblend`.
     """
@@ -69,7 +74,11 @@ def blend(
         else tokenize(clean.dataset),
         "firing schedule": f"crc32 of the times {zlib.crc32(times.tobytes()):08x}",
     }
-    with SurveyStore.claim(output, recipe, overwrite=overwrite, take_over=take_over) as store:
+    with ExitStack() as stack:
+        if save_log is not None:
+            write_shot_log(stack.enter_context(new_file(save_log, overwrite)), catalogue)
+        claim = SurveyStore.claim(output, recipe, overwrite=overwrite, take_over=take_over)
+        store = stack.enter_context(claim)
         if store.is_new:
             store.create(catalogue)
         if not store.is_complete:

@@ -9,7 +9,6 @@ from tempfile import TemporaryDirectory
 from seisdeblend.errors import InputError
 from seisdeblend.ingest.export import export_segy
 from seisdeblend.ingest.ingest import ingest_segy
-from seisdeblend.ingest.shot_log import write_shot_log
 from seisdeblend.pipeline.blend import blend
 from seisdeblend.pipeline.report import write_report
 from seisdeblend.pipeline.run import deblend
@@ -19,7 +18,6 @@ from seisdeblend.qc.estimate import decibels, energy
 from seisdeblend.survey.dataset import DatasetSurvey
 from seisdeblend.survey.location import Location
 from seisdeblend.survey.result_store import ResultStore
-from seisdeblend.survey.survey_store import SurveyStore
 from seisdeblend.synthetic.models import marine_line
 
 _log = logging.getLogger(__name__)
@@ -37,9 +35,8 @@ def run_demo(folder: Path, overwrite: bool = False) -> str:
     DatasetSurvey.of(truth).save(Location.of(clean))
     with TemporaryDirectory() as scratch:
         recorded = Path(scratch) / "recorded.zarr"
-        blend(clean, recorded, fold=2)
+        blend(clean, recorded, fold=2, save_log=folder / "shots.csv", overwrite=True)
         export_segy(recorded, folder / "blended.sgy", overwrite=True)
-        write_shot_log(folder / "shots.csv", SurveyStore.open(recorded).catalogue)
 
     _log.info("ingesting, deblending and exporting; the first run also compiles the kernels")
     blended = ingest_segy(

@@ -17,6 +17,7 @@ from seisdeblend.qc.timing import TimingErrors
 from seisdeblend.survey.files import new_file
 from seisdeblend.survey.location import PathOrUrl
 from seisdeblend.survey.result_store import ResultStore
+from seisdeblend.survey.segy_archive import SegyArchive
 
 _TIMING_SAMPLES = 2**23  # in all the gathers that the report times by itself
 _TIMING_GATHERS = 8
@@ -63,4 +64,9 @@ def _timing(job: Job) -> TimingErrors | None:
 
 
 def _text_header(job: Job) -> str:
-    return ""
+    archive = SegyArchive(job.survey)
+    content = archive.read_file_headers(0)[0][:3200].tobytes() if archive.exists else b""
+    # A blank is 0x40 in EBCDIC and 0x20 in ASCII, and headers are mostly blanks.
+    text = content.decode("cp037" if content.count(0x40) > content.count(0x20) else "latin-1")
+    text = "".join(letter if letter.isprintable() else " " for letter in text)
+    return "\n".join(text[start : start + 80].rstrip() for start in range(0, len(text), 80)).strip()

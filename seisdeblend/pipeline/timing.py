@@ -28,7 +28,7 @@ from seisdeblend.survey.result_store import ResultStore
 if TYPE_CHECKING:
     from distributed import Client
 
-_ROUNDS = 4
+_SHARES = (0.3, 0.1, 0.03, 0, 0)  # of the largest error: the least that each round corrects
 
 
 def correct_timing(
@@ -63,6 +63,7 @@ def estimate_errors(
     """Measure, correct the outliers, and measure what is left, a few times over.
 
     One pass falls short, since a shot that is out of line drags its neighbours' prediction along.
+    That makes them look a little out of line too, so the largest errors are corrected first.
     """
     receivers, shots, samples = job.survey.catalogue.shape
     interval = job.survey.catalogue.interval
@@ -77,7 +78,7 @@ def estimate_errors(
         for tile in range(job.tile_count)
     ]
     applied = np.zeros(shots)
-    for _ in range(_ROUNDS):
+    for share in _SHARES:
         sums = np.zeros((shots, 2 * reach + 3))
         for own, found in workers.map(
             partial(_correlate, job, applied, reach), pieces, "timing shots"
@@ -86,7 +87,8 @@ def estimate_errors(
         errors = TimingErrors(applied + interval * lags(sums))
         if not errors.outliers.any():
             break
-        applied = errors.corrections
+        sizes = np.abs(errors.corrections)
+        applied = np.where(sizes >= share * sizes.max(), errors.corrections, 0)
     return errors
 
 

@@ -193,5 +193,7 @@ def _normalise(recording: Samples, recorded: Mask) -> float:
     scale = np.sqrt(energy / max(count, 1))
     if scale > 0:
         for index in range(len(recording)):
-            recording[index] = recording[index] / scale
+            # Squares of smaller samples are denormal, which some processors are very slow at.
+            sample = recording[index] / scale
+            recording[index] = sample if abs(sample) > 1e-12 else 0
     return float(scale)

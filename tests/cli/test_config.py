@@ -3,7 +3,8 @@ import pytest
 from seisdeblend import InputError
 from seisdeblend.cli.config import Job
 
-TEXT = '# relevé\r\n[solver]\r\nname = "fk"\r\niterations = 9\r\nwindow_shots = 16\r\n[cluster]\r\nworkers = 3\r\n'
+TEXT = '# relevé\r\n[solver]\r\nname = "fk"\r\niterations = 9\r\nwindow_shots = 16\r\n'
+TEXT += "[cluster]\r\nworkers = 3\r\n"
 
 
 def job(tmp_path, content):

@@ -2,11 +2,13 @@
 
 import shlex
 import sys
+from pathlib import Path
 
 import dask
 import pytest
 
 from seisdeblend import Cluster, InputError
+from seisdeblend.cli.config import Job
 from seisdeblend.deploy.connect import check_cluster
 from seisdeblend.deploy.jobs import Jobs
 from seisdeblend.errors import validated
@@ -114,3 +116,11 @@ def test_a_task_that_cannot_fit_a_job_is_refused_with_the_remedy():
 def test_a_misspelt_kind_is_refused():
     with pytest.raises(InputError, match="did you mean 'slurm'"):
         validated(Cluster, {"kind": "slrum"}, "[cluster]")
+
+
+@pytest.mark.parametrize("kind", ["slurm", "pbs", "sge", "lsf"])
+def test_the_example_job_files_work(kind, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    cluster = Job(Path(__file__).parents[2] / "examples" / f"{kind}.toml").cluster(None, None)
+    assert cluster.kind == kind and "--nthreads 16" in Jobs(cluster).script()
+    assert not list(tmp_path.iterdir())

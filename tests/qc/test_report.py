@@ -21,7 +21,8 @@ onload = () => {
   document.body.textContent = JSON.stringify({
     widths: [...page.images].map(image => image.naturalWidth),
     requests: frames[0].performance.getEntriesByType("resource").map(entry => entry.name),
-    links: [...page.querySelectorAll("[src], [href]")].map(tag => (tag.getAttribute("src") ?? tag.getAttribute("href")).slice(0, 5)),
+    links: [...page.querySelectorAll("[src], [href]")]
+      .map(tag => (tag.getAttribute("src") ?? tag.getAttribute("href")).slice(0, 5)),
     injected: page.getElementById("injected") !== null,
     title: page.title,
   });
