@@ -102,12 +102,10 @@ class _Filler:
             copy_traces(self.files, block, pieces, cells)
         else:
             cut_traces(self.files, block, pieces, cells, self.archive.delivery == "continuous")
-        arrays = [
+        arrays: list[np.ndarray] = [
             array.reshape(*block.shape, *array.shape[1:])
             for array in (cells.samples, cells.live, cells.starts, cells.places, cells.headers)
         ]
-        self.survey.discard_block(block)
-        self.archive.discard_block(block)
         self.survey.write_block(block, Records(*arrays[:3]))
         self.archive.write_block(block, *arrays[3:])
         cells.counts.update(live=int(cells.live.sum()), stored=int(np.count_nonzero(cells.places)))

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 _CHUNK_BYTES = 2**19  # the least that is read and checksummed at once
-_SHARD_BYTES = (2**23, 2**28)
+_SHARD_BYTES = (2**24, 2**28)
+_RUN_BYTES = 2**17  # of one shot's traces in a shard, if it has room
 _FILES = 20_000  # shards grow to keep near this count: parallel file systems dislike many files
 
 
@@ -55,8 +56,9 @@ class Chunking:
         chunks = max(1, shard_bytes // (chunk_receivers * chunk_sources * trace_bytes))
         down, along = -(-receivers // chunk_receivers), -(-sources // chunk_sources)
         if shard_receivers is None:
-            # A few receivers to a shard make for longer reads from files in shot order.
-            tall = _even_size(down, max(chunks // along, int(chunks**0.5)))
+            # Many receivers to a shard make for longer reads from files in shot order.
+            least = min(chunks, -(-_RUN_BYTES // (chunk_receivers * trace_bytes)))
+            tall = _even_size(down, max(chunks // along, int(chunks**0.5), least))
         else:
             tall = shard_receivers // chunk_receivers
         wide = _even_size(along, chunks // tall)

@@ -12,6 +12,7 @@ import numpy as np
 
 from seisdeblend.operators.base import Indices, Samples
 from seisdeblend.survey.blocks import Block
+from seisdeblend.survey.shards import write_whole_file
 from seisdeblend.survey.survey_store import SurveyStore
 
 Delivery = Literal["shot records", "cut records", "continuous"]
@@ -116,17 +117,14 @@ class SegyArchive:
     # absent trace, and negative for the longer trace that a record was cut from.
 
     def write_block(self, block: Block, places: Indices, headers: np.ndarray) -> None:
-        self.survey.write(f"{_GROUP}/place", block.index, places)
-        self.survey.write(f"{_GROUP}/headers", block.index, headers)
+        write_whole_file(self.survey, f"{_GROUP}/place", block, places)
+        write_whole_file(self.survey, f"{_GROUP}/headers", block, headers)
 
     def read_places(self, block: Block) -> Indices:
         return self.survey.read(f"{_GROUP}/place", block.index)
 
     def read_headers(self, block: Block) -> np.ndarray:
         return self.survey.read(f"{_GROUP}/headers", block.index)
-
-    def discard_block(self, block: Block) -> None:
-        self.survey.discard_block(block, (f"{_GROUP}/place", f"{_GROUP}/headers"))
 
     # Traces of no gather
 

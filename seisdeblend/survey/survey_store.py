@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from seisdeblend.operators.base import Indices, Mask, Samples
 from seisdeblend.survey.blocks import Block, Chunking
 from seisdeblend.survey.catalogue import Catalogue
+from seisdeblend.survey.shards import write_whole_file
 from seisdeblend.survey.store import Store
 
 
@@ -41,16 +41,10 @@ class SurveyStore(Store):
         return list(self.chunking.blocks(self.array(self.volume).shape))
 
     def write_block(self, block: Block, records: Records) -> None:
-        self.write(self.volume, block.index, records.samples)
-        self.write("live", block.index, records.live)
-        self.write("record_start", block.index, records.starts)
-
-    def discard_block(self, block: Block, names: Sequence[str] | None = None) -> None:
-        """Delete a block's files. Before it writes part of a file, zarr reads what is there."""
-        tall, wide = self.chunking.shard
-        file = f"c/{block.receivers.start // tall}/{block.sources.start // wide}"
-        for name in names or (self.volume, "live", "record_start"):
-            (self.location / name / file).remove()
+        """Write one of `blocks()`."""
+        write_whole_file(self, self.volume, block, records.samples)
+        write_whole_file(self, "live", block, records.live)
+        write_whole_file(self, "record_start", block, records.starts)
 
     def read_block(self, block: Block) -> Records:
         names = (self.volume, "live", "record_start")

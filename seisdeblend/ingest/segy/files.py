@@ -63,13 +63,14 @@ class SegyFile:
 
     def read_traces(self, rows: Indices) -> Iterator[tuple[slice, Bytes]]:
         """Whole traces at ascending rows, a few at a time. Each array is valid until the next."""
-        step = max(1, _BYTES_AT_ONCE // self.trace_bytes)
-        buffer = np.empty((min(step, len(rows)), self.trace_bytes), np.uint8)
+        size = self.trace_bytes
+        step = max(1, _BYTES_AT_ONCE // size)
+        buffer = np.empty((min(step, len(rows)), size), np.uint8)
         with FileIO(self.path) as stream:
             for first in range(0, len(rows), step):
                 part = rows[first : first + step]
                 for row, run in runs(part):
-                    _fill(stream, self.start + row * self.trace_bytes, buffer[run])
+                    _fill(stream, self.start + row * size, buffer[run])
                 yield slice(first, first + len(part)), buffer[: len(part)]
 
     def read_headers(self, rows: Indices) -> Bytes:
@@ -152,15 +153,15 @@ def split_by_file(firsts: Indices, numbers: Indices) -> Iterator[tuple[int, slic
 
 def runs(rows: Indices) -> Iterator[tuple[int, slice]]:
     """Each run of consecutive rows: its first, and where it lies among them."""
-    edges = np.flatnonzero(np.diff(rows, prepend=-2) != 1)
-    spans = pairwise([*edges.tolist(), len(rows)])
+    edges = [0, *(np.flatnonzero(rows[1:] - rows[:-1] != 1) + 1).tolist()]
+    spans = pairwise([*edges, len(rows)])
     return zip(rows[edges].tolist(), (slice(*span) for span in spans), strict=True)
 
 
 def _fill(stream: FileIO, offset: int, target: Bytes) -> None:
     stream.seek(offset)
-    rest = target.reshape(-1).data
-    while rest.nbytes:
-        if not (count := stream.readinto(rest)):
+    done = stream.readinto(target.data)
+    while done < target.nbytes:
+        if not (count := stream.readinto(target.reshape(-1)[done:].data)):
             raise InputError(f"{stream.name!s} has shrunk while it was being read")
-        rest = rest[count:]
+        done += count
