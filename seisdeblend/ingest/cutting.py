@@ -84,7 +84,7 @@ def cut_traces(
     on_grid = np.abs(offsets[order] - np.rint(offsets[order])) <= _OFF_GRID
     cells.counts["off the grid"] += int(np.sum(alike & ~on_grid))
     cells.samples[:] = np.nan
-    recorded = cache(partial(_recorded_length, files))
+    recorded, heard = cache(partial(_recorded_length, files)), np.zeros_like(cells.live)
     for piece in order[alike & on_grid][::-1].tolist():  # leaders come last, and so win
         number, first = int(pieces["trace"][piece]), round(offsets[piece])
         file, row = files.locate(number)
@@ -93,6 +93,8 @@ def cut_traces(
             window = file.read_samples(row, start, stop)
             cells.samples[at[piece], start - first : stop - first] = window
             cells.counts["non-finite"] += len(window) - int(np.isfinite(window).sum())
+            heard[at[piece]] = True
+    cells.live[~heard], cells.places[~heard] = False, 0  # these met only padding
     usable = _inspect(cells.samples, Counter())
     cells.counts["silent"] += int(np.sum(cells.live & ~usable))
     cells.live[:] &= usable
@@ -104,6 +106,8 @@ def _inspect(samples: Samples, counts: Counter[str]) -> Mask:
     with np.errstate(all="ignore"):
         energies = np.vecdot(samples, samples)
     usable = (energies > 0) & np.isfinite(energies)
+    if usable.all():
+        return np.asarray(usable)
     doubtful = samples[~usable]  # or merely so large or small that their squares are lost
     finite = np.isfinite(doubtful)
     counts["non-finite"] += int(finite.size - finite.sum())

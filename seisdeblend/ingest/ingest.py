@@ -165,7 +165,7 @@ def _lay_out(archive: SegyArchive, plan: Plan, given: Sequence[Path]) -> None:
         survey.forget(name)
     attributes = {
         "delivery": plan.delivery,
-        "cut": plan.cut,
+        "cut": plan.cut if plan.delivery == "shot records" else None,
         "geometry": plan.geometry,
         "counts": table.counts,
         "receiver_key": [str(field) for field in plan.spread.key_fields],

@@ -13,7 +13,7 @@ from seisdeblend.operators.base import Indices, Reals
 
 LARGEST = 6 * 10**18  # leaves room in int64 for sums and differences
 
-_PLAIN = re.compile(r"[-+]?([0-9]{1,30}\.?[0-9]{0,40}|\.[0-9]{1,40})([eE][-+]?[0-9]{1,2})?")
+_PLAIN = re.compile(r"[-+]?([0-9]{1,30}\.?[0-9]{0,40}|\.[0-9]{1,40})([eE][-+]?[0-9]{1,3})?")
 _EITHER = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")  # a thousand and more, or one and a bit
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}(?:([ '.,])[0-9]{3})(?:\1[0-9]{3})*")
 _MARKS = re.compile("[ '.,]")

@@ -83,7 +83,7 @@ def _report(table: Table, skipped: list[int], guessed: bool) -> None:
     names = (name for role in ("line", "gun") for name in table.cells.get(role, ()))
     if guessed and (example := next((name for name in names if not name.isascii()), None)):
         _log.warning(
-            "%s is not UTF-8, and was read as Windows-1252. If a name such as %r looks wrong, "
+            "%s is not valid UTF-8, so its encoding is a guess. If a name such as %r looks wrong, "
             "pass --encoding.",
             table.name,
             example,

@@ -38,7 +38,10 @@ def read_lines(path: Path, encoding: str | None) -> tuple[list[str], bool]:
                 f"{path.name} is not valid {encoding} ({error}). If it is truncated, copy it "
                 "again; otherwise pass its true --encoding."
             ) from None
-        text, guessed = content.decode("cp1252", errors="replace"), True
+        text, guessed = content.decode(errors="replace"), True
+        strays = text.count("\ufffd")
+        if len(text) - len(text.encode("ascii", "ignore")) < 2 * strays:  # not UTF-8 at all
+            text = content.decode("cp1252", errors="replace")
     text = text.replace("\ufeff", "").rstrip("\x00\x1a")  # marks of joined files; DOS's last byte
     if "\x00" in text:
         raise InputError(f"{path.name} is not a text file; a shot log or SPS is needed here")

@@ -129,7 +129,7 @@ def _time_of_day(table: Table, role: str, counted: Indices) -> Indices:
     if unit == "hhmmss" or (unit is None and padded):
         if invalid.any():
             raise table.fault(role, int(invalid.argmax()), "is not a time of day as hhmmss")
-        return ((hour * 60 + minute) * 60 + second) * NANOSECONDS + fraction
+        return np.asarray(((hour * 60 + minute) * 60 + second) * NANOSECONDS + fraction)
     if unit is None and not invalid.any() and whole.max() >= 100:
         raise table.fault(
             role, 0, "may be seconds or hhmmss; call the column time_s or time_hhmmss"
@@ -190,7 +190,7 @@ def _unwrap(times: Indices, order: Indices, period: int) -> Indices:
     steps = np.diff(times[order], prepend=times[order[0]])
     turns = np.empty_like(times)
     turns[order] = -np.cumsum(np.rint(steps / period).astype(np.int64))
-    return times + (turns - turns.min()) * period
+    return np.asarray(times + (turns - turns.min()) * period)
 
 
 def _years(table: Table) -> Indices:

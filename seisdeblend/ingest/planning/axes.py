@@ -18,7 +18,8 @@ class Axis:
     """The distinct rows of (trace, field) batches, ascending."""
 
     def __init__(self, batches: Iterable[Indices], what: str) -> None:
-        merged, waiting = [], []
+        merged: list[Indices] = []
+        waiting: list[Indices] = []
         for keys in batches:
             waiting.append(distinct(keys))
             # Merging only when the rest has caught up keeps the cost linear.
@@ -45,7 +46,8 @@ class Axis:
         digits = [len(str(most)) for most in self.values.max(axis=0)]
         if self.values.min() < 0 or sum(digits) > 18:
             return np.arange(1, len(self) + 1)
-        return self.values @ np.array([10 ** sum(digits[at + 1 :]) for at in range(len(digits))])
+        weights = [10 ** sum(digits[at + 1 :]) for at in range(len(digits))]
+        return np.asarray(self.values @ weights)
 
 
 class Extent:

@@ -20,6 +20,8 @@ _log = logging.getLogger(__name__)
 
 _DIFFERENT = 0.1  # of the misfit, which is 0 for equal samples and 1 for unrelated ones
 _EQUAL = 1e-6
+_FAINT = 1e-3  # of a trace's peak
+_BETWEEN = 3  # the column of the misfit after interpolation
 _LEAST_OVERLAP = 16
 _MOST_COMPARED = 2048  # samples
 _MOST_PAIRS = 4096
@@ -27,6 +29,7 @@ _PROBES = 3
 _TRACE_BITS = 40
 # A record is cut at sample floor(time + threshold), with time in samples.
 _THRESHOLDS = {"nearest": 0.5, "before": 1e-6, "after": 1 - 1e-6}
+_TRIALS = np.linspace(0.005, 0.995, 100)
 
 
 class Probes:
@@ -68,35 +71,34 @@ def find_cut(
 ) -> tuple[Indices, str]:
     """When each record really begins, and how it was cut. Refuses overlaps that differ."""
     comparison = _Comparison(files, probes, timeline)
-    comparison.measure(np.arange(len(timeline.times) - 1))
+    every_pair = np.arange(len(timeline.times) - 1)
+    comparison.measure(np.random.default_rng(0).permutation(every_pair), _MOST_PAIRS)
     cut, threshold = _choose_cut(comparison, settings.cut)
-    misfits = comparison.misfits(threshold)
-    # Rounded times put a few records on the wrong side of the threshold: no reason to refuse.
-    least = np.nanmin(comparison.table(), axis=1, initial=np.inf)
-    mostly = np.sum(misfits > _DIFFERENT) > len(misfits) / 4
-    wrong = (misfits if mostly else least) > _DIFFERENT
-    pairs = np.array(list(comparison.measured), np.int64)
 
-    def named(chosen: np.ndarray) -> list[str]:
-        return [
-            f"{timeline.numbers[at]} and {timeline.numbers[at + 1]}"
-            for at in np.sort(pairs[chosen])
-        ]
+    def named(pairs: Indices) -> str:
+        numbers = timeline.numbers
+        return listed([f"{numbers[at]} with {numbers[at + 1]}" for at in pairs], 3)
 
-    if wrong.any():
-        _object(f"shots {listed(named(wrong), 3)}", wrong.sum(), len(pairs), settings)
-    elif (slipped := misfits > np.maximum(100 * least, _DIFFERENT / 10)).any():
-        _log.warning(
-            "the records of shots %s overlap up to a sample away from where their times put "
-            "them; the log may be rounded",
-            listed(named(slipped), 3),
-        )
+    pairs, table = comparison.table()
+    if (wrong := table.min(axis=1) > _DIFFERENT).any():
+        _object(f"shot {named(pairs[wrong])}", int(wrong.sum()), len(pairs), settings)
     if threshold is None:
-        return timeline.times, cut
-    shifts = np.floor(comparison.phases + threshold) - comparison.phases
-    if cut not in _THRESHOLDS:  # the sample grid's own phase is unknown, so centre the shifts
-        shifts += 0.5 - threshold
-    return timeline.times + np.rint(shifts * comparison.step).astype(np.int64), cut
+        starts, strays = timeline.times, pairs[~wrong & (table[:, _BETWEEN] > _DIFFERENT)]
+    else:
+        if comparison.slips(threshold).any():
+            comparison.measure(every_pair, len(every_pair))
+        # Where the sample grid's own phase is unknown, the shifts are centred on zero.
+        centre = threshold - 0.5 if cut in _THRESHOLDS else 0.0
+        shifts = _follow_overlaps(comparison, threshold)
+        starts = timeline.times + np.rint((shifts + centre) * comparison.step).astype(np.int64)
+        strays = np.flatnonzero(np.maximum(np.abs(shifts[1:]), np.abs(shifts[:-1])) > 0.75)
+    if len(strays):
+        _log.warning(
+            "some records overlap up to a sample away from where their times put them, so those "
+            "times may be rounded or wrong: shot %s",
+            named(strays),
+        )
+    return starts, cut
 
 
 class SliceOverlaps:
@@ -120,16 +122,16 @@ class SliceOverlaps:
     def check(self, settings: IngestSettings) -> None:
         wrong = []
         for pair, lag in self._lags.items():
-            early, late = _read_overlap(self._files, pair, lag)
+            early, late, faint = _read_overlap(self._files, pair, lag)
             recorded = (early != 0) & (late != 0)  # slices end in padding
-            if _misfit(early[recorded], late[recorded], 0) > _DIFFERENT:
-                wrong.append(" and ".join(map(self._files.describe, pair)))
+            if _misfit(early[recorded], late[recorded], faint) > _DIFFERENT:
+                wrong.append(" with ".join(map(self._files.describe, pair)))
         if wrong:
             _object(listed(wrong, 1), len(wrong), len(self._lags), settings)
 
 
 class _Comparison:
-    """Misfits of records that follow each other: at the two nearest whole lags, and between."""
+    """Misfits of each record with the next: at the three nearest whole lags, and between."""
 
     def __init__(self, files: FileSet, probes: Probes, timeline: Timeline) -> None:
         self._files, self._probes, self._records = files, probes, timeline.records
@@ -139,43 +141,45 @@ class _Comparison:
         self.phases = timeline.times % whole / self.step % 1
         self.lags = np.diff(timeline.times) / self.step
         self.on_grid = bool((np.abs(self.lags - np.rint(self.lags)) <= WHOLE_SAMPLE).all())
-        self.measured: dict[int, Reals] = {}
+        self._misfits = np.full((len(self.lags), 4), np.nan)
+        self._untried = self.lags <= files.lengths.min() - _LEAST_OVERLAP
 
-    def measure(self, pairs: Indices) -> None:
-        pairs = pairs[self.lags[pairs] <= self._files.lengths.min() - _LEAST_OVERLAP]
-        for pair in np.random.default_rng(0).permutation(pairs)[:_MOST_PAIRS].tolist():
-            if pair in self.measured:
-                continue
-            best = np.full(3, np.nan)
+    def measure(self, pairs: Indices, most: int) -> None:
+        for pair in pairs[self._untried[pairs]][:most].tolist():
+            self._untried[pair], best = False, self._misfits[pair]
             for traces in self._probes.shared(*self._records[pair : pair + 2]):
-                best = np.fmin(best, self._compare(traces, self.lags[pair]))
+                np.fmin(best, self._compare(traces, self.lags[pair]), out=best)
                 if (best < _DIFFERENT).any():  # else a second opinion: one trace may be edited
                     break
-            if not np.isnan(best[:2]).any():
-                self.measured[pair] = best
 
-    def table(self) -> Reals:
-        return np.reshape(list(self.measured.values()), (-1, 3))
+    def table(self) -> tuple[Indices, Reals]:
+        """The pairs that could be compared, and their misfits."""
+        pairs = np.flatnonzero(~np.isnan(self._misfits).any(axis=1))
+        return pairs, self._misfits[pairs]
 
-    def misfits(self, threshold: float | None) -> Reals:
-        """Of each measured pair, if records were snapped at a threshold, or else interpolated."""
-        table, pairs = self.table(), np.array(list(self.measured), np.int64)
-        if threshold is None:
-            return table[:, 2]
-        shifts = np.floor(self.phases + threshold) - self.phases
-        lags = self.lags[pairs] + shifts[pairs + 1] - shifts[pairs]
-        return np.where(lags > np.floor(self.lags[pairs]) + 0.5, table[:, 1], table[:, 0])
+    def shifts(self, threshold: float) -> Reals:
+        """By how many samples each record was moved, if it was snapped at a threshold."""
+        return np.asarray(np.floor(self.phases + threshold) - self.phases)
+
+    def slips(self, threshold: float) -> Indices:
+        """For each pair of the table, its true lag less the one that this threshold implies."""
+        pairs, table = self.table()
+        lags = self.lags[pairs] + np.diff(self.shifts(threshold))[pairs]
+        implied = (1 + np.rint(lags) - np.rint(self.lags[pairs])).astype(np.int64).clip(0, 2)
+        best, least = table[:, :_BETWEEN].argmin(axis=1), table[:, :_BETWEEN].min(axis=1)
+        plain = (least < _DIFFERENT) & (table[np.arange(len(pairs)), implied] > 10 * least)
+        return np.where(plain, best - implied, 0)
 
     def _compare(self, traces: tuple[int, int], lag: float) -> Reals:
-        whole, fraction = int(lag), lag % 1
-        early, late = _read_overlap(self._files, traces, whole)
-        if abs(lag - round(lag)) <= WHOLE_SAMPLE:
-            return np.full(3, _misfit(early, late, round(fraction)))
-        if len(late) < 2 * REACH + _LEAST_OVERLAP or not np.isfinite(late).all():
-            return np.full(3, np.nan)
-        moved = Blending([fraction], len(late), len(late)).forward(late[None])
-        between = _misfit(early[REACH:-REACH], moved[REACH:-REACH], 0)
-        return np.array([_misfit(early, late, 0), _misfit(early, late, 1), between])
+        early, late, faint = _read_overlap(self._files, traces, round(lag))
+        if self.on_grid:
+            return np.full(4, _misfit(early, late, faint))
+        if len(late) < 2 * REACH + _LEAST_OVERLAP:
+            return np.full(4, np.nan)
+        moved = Blending([lag - round(lag)], len(late), len(late)).forward(late[None])
+        whole = [(early[:-1], late[1:]), (early, late), (early[1:], late[:-1])]
+        between = (early[REACH:-REACH], moved[REACH:-REACH])
+        return np.array([_misfit(*pair, faint) for pair in (*whole, between)])
 
 
 def _choose_cut(comparison: _Comparison, cut: str | None) -> tuple[str, float | None]:
@@ -184,54 +188,54 @@ def _choose_cut(comparison: _Comparison, cut: str | None) -> tuple[str, float | 
         return cut, _THRESHOLDS.get(cut)
     if comparison.on_grid:
         return "on whole samples", None
-    table = comparison.table()
+    _, table = comparison.table()
     if not len(table):
         _log.info("no overlap shows how records were cut; see --cut if they were snapped")
         return "interpolated", None
-    snapped = table[:, :2].min(axis=1)
-    if np.median(snapped) > _EQUAL and np.median(table[:, 2]) < np.median(snapped):
+    # Pairs that are a whole number of samples apart suit both ways, and so have no vote.
+    snapped, between = table[:, :_BETWEEN].min(axis=1), table[:, _BETWEEN]
+    if np.sum(between + _EQUAL < snapped) > np.sum(snapped + _EQUAL < between):
         return "interpolated", None
-
-    def slips(threshold: float) -> int:
-        least = comparison.table()[:, :2].min(axis=1)
-        return int(np.sum(comparison.misfits(threshold) > least + _EQUAL))
-
-    best = _search_threshold(comparison)
-    name = min(_THRESHOLDS, key=lambda name: slips(_THRESHOLDS[name]))
-    if slips(_THRESHOLDS[name]) <= slips(best):
+    slips = {name: np.count_nonzero(comparison.slips(it)) for name, it in _THRESHOLDS.items()}
+    name = min(slips, key=slips.__getitem__)
+    trials = [np.count_nonzero(comparison.slips(it)) for it in _TRIALS]
+    if slips[name] <= 2 * min(trials):
         return name, _THRESHOLDS[name]
-    return "snapped", best
+    return "snapped", float(np.median(_TRIALS[np.equal(trials, min(trials))]))
 
 
-def _search_threshold(comparison: _Comparison) -> float:
-    """Narrow down on the threshold, measuring the records that lie near it."""
-    centre = 0.5
-    for reach in (0.5, 0.02, 1e-3, 5e-5):
-        if reach < 0.5:
-            near = np.flatnonzero(np.abs((comparison.phases + centre + 0.5) % 1 - 0.5) < reach / 8)
-            comparison.measure(near[near < len(comparison.lags)][:256])
-        trials = centre + np.linspace(-reach, reach, 51)
-        costs = np.array([comparison.misfits(trial).sum() for trial in trials])
-        ties = trials[costs == costs.min()]
-        centre = ties[len(ties) // 2]
-    return float(centre % 1)
+def _follow_overlaps(comparison: _Comparison, threshold: float) -> Reals:
+    """Each record's shift, about a mean of zero. Ties and rounded times defy any threshold."""
+    pairs, table = comparison.table()
+    steps, linked = np.zeros(len(comparison.phases)), np.zeros(len(comparison.phases), bool)
+    steps[pairs + 1] = comparison.slips(threshold)
+    linked[pairs + 1] = table.max(axis=1) > 10 * table.min(axis=1)  # else any lag would do
+    shifts = comparison.shifts(threshold) - (threshold - 0.5) + np.cumsum(steps)
+    # Overlaps fix a chain of records only against each other, so the log places the chain.
+    chains = np.cumsum(~linked) - 1
+    offsets = np.bincount(chains, shifts) / np.bincount(chains)
+    return np.asarray(shifts - np.rint(offsets)[chains])
 
 
-def _read_overlap(files: FileSet, traces: tuple[int, int], lag: int) -> tuple[Samples, Samples]:
+def _read_overlap(
+    files: FileSet, traces: tuple[int, int], lag: int
+) -> tuple[Samples, Samples, float]:
+    """The samples that two traces should share, and a size below which they are only rounding."""
     (first, row), (second, other_row) = map(files.locate, traces)
-    count = min(first.samples - lag, second.samples, _MOST_COMPARED)
-    return first.read_samples(row, lag, lag + count), second.read_samples(other_row, 0, count)
+    late = second.read_samples(other_row, 0, min(second.samples, _MOST_COMPARED))
+    count = min(first.samples - lag, len(late))
+    faint = _FAINT * float(np.abs(late[np.isfinite(late)]).max(initial=0))
+    return first.read_samples(row, lag, lag + count), late[:count], faint
 
 
-def _misfit(early: Samples, late: Samples, lag: int) -> float:
+def _misfit(early: Samples, late: Samples, faint: float) -> float:
     """NaN if there is nothing to compare."""
-    one, other = early[lag:].astype(float), late[: len(late) - lag].astype(float)
-    known = np.isfinite(one) & np.isfinite(other)
-    one, other = one[known], other[known]
-    energies = one @ one, other @ other
-    if len(one) < _LEAST_OVERLAP - 1 or not min(energies):  # a silent trace is dead
-        return np.nan
-    return float((one - other) @ (one - other) / sum(energies))
+    known = np.isfinite(early) & np.isfinite(late)
+    one, other = early[known].astype(float), late[known].astype(float)
+    energies, floor = (one @ one, other @ other), len(one) * faint**2
+    if len(one) < _LEAST_OVERLAP or (not min(energies) and max(energies) >= floor):
+        return np.nan  # a silent trace is dead
+    return float((one - other) @ (one - other) / (sum(energies) + floor))
 
 
 def _object(where: str, wrong: int, compared: int, settings: IngestSettings) -> None:

@@ -147,7 +147,8 @@ def _find_spread(
         relations = Relations(sps, schedule.shots)
     elif sps is not None and len(sps.receivers):
         _log.warning("only X records tie R records to traces, so receivers come from the headers")
-    spread = Spread(table, records and records.axis, schedule.column("record"), relations)
+    axis = None if records is None else records.axis
+    spread = Spread(table, axis, schedule.column("record"), relations)
     cells = len(spread.axis) * len(schedule.shots)
     if records is not None and cells > _MOST_CELLS_TO_A_TRACE * table.files.traces:
         raise InputError(

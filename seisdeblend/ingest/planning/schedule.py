@@ -14,6 +14,7 @@ from seisdeblend.ingest.logs.sps import Sps
 from seisdeblend.ingest.planning import stations
 from seisdeblend.ingest.planning.records import FieldRecords, slice_span
 from seisdeblend.ingest.planning.trace_table import TraceTable
+from seisdeblend.ingest.segy import fields
 from seisdeblend.ingest.settings import IngestSettings
 from seisdeblend.ingest.shot_log import Clock, ShotLog
 from seisdeblend.operators.base import Indices
@@ -156,7 +157,13 @@ def _warn_of_clocks(table: TraceTable, log: ShotLog, whole_seconds: bool) -> Non
             "the headers give the start of each slice in whole seconds. If slices start between "
             "seconds, name the bytes of the fraction, as in --start-time clock+207:i2:ms."
         )
-    if log.scale is None and log.origin != "unknown" and next(table.seismic())["on_gps"].any():
+    bases = next(table.seismic())["basis"]
+    if log.scale is not None and fields.LOCAL_BASIS in bases:
+        _log.warning(
+            "the slices are marked as in local time, and are taken to be in UTC like the log. If "
+            "they are not, give the log in the same local time."
+        )
+    if log.scale is None and log.origin != "unknown" and fields.GPS_BASIS in bases:
         raise InputError(
             f"the slices are timed on the GPS clock, which runs seconds ahead of UTC, and "
             f"{log.name} does not say which it is on; pass --log-clock gps or --log-clock utc"
@@ -196,14 +203,15 @@ def _several(log: ShotLog, duration: int) -> pd.DataFrame:
     if "time" not in shots:
         # Made-up times, so far apart that no record reaches into another.
         spacing = NANOSECONDS * -(-4 * duration // NANOSECONDS)
-        zeros = spacing * np.unique(shots["ffid"], return_inverse=True)[1]
+        zeros: np.ndarray = spacing * np.unique(shots["ffid"], return_inverse=True)[1]
     else:
         # The column gives either each firing, or the record's own time again for each shot.
         repeated = (
             shots.groupby("ffid")["time"].nunique().max() == 1 and not shots["ffid"].is_unique
         )
         zeros = shots["time"].to_numpy(np.int64) - (0 if repeated else delays)
-        firsts = pd.Series(zeros).groupby(shots["ffid"].to_numpy()).transform("first").to_numpy()
+        _, leaders, records = np.unique(shots["ffid"], return_index=True, return_inverse=True)
+        firsts = zeros[leaders][records]
         if (late := np.abs(zeros - firsts) > 2_000_000).any():
             raise InputError(
                 f"{log.name}, row {shots.index[late][0]}: time less delay differs by "

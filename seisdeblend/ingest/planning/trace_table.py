@@ -84,9 +84,9 @@ class Wanted:
                 ("interval", "f4"),
                 ("samples", "u2"),
                 ("code", "i2"),
+                ("basis", "i2"),
                 ("live", "?"),
                 ("seismic", "?"),  # dead or alive, it belongs to a gather
-                ("on_gps", "?"),
             ],
             align=True,
         )
@@ -195,7 +195,7 @@ def _interpret(
         rows[name] = fields.positions(headers, order, pair, file.feet, wanted.latitude)
     if wanted.time:
         rows["time"] = wanted.time.read(headers, order, file.extended)
-        rows["on_gps"] = fields.TIME_BASIS.read(headers, order) == fields.GPS_BASIS
+        rows["basis"] = fields.TIME_BASIS.read(headers, order)
     rows["delay"] = fields.delays(headers, order, scalable=file.revision not in ("0", "SU"))
     rows["interval"] = trace_intervals(file, headers)
     rows["samples"] = fields.SAMPLES.read(headers, order)

@@ -17,7 +17,7 @@ from seisdeblend.operators.base import Mask, Reals
 TEXT_BYTES, FILE_HEADER_BYTES, HEADER_BYTES = 3200, 3600, 240
 FOOT = 0.3048
 SEISMIC, DEAD, DUMMY = 1, 2, 3
-UTC_BASIS, GPS_BASIS = 4, 5
+LOCAL_BASIS, UTC_BASIS, GPS_BASIS = 1, 4, 5
 
 _KINDS = ("i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "f4", "f8")
 _METRES_PER_DEGREE = 111_195.0

@@ -50,7 +50,7 @@ def trace_intervals(file: SegyFile, headers: np.ndarray) -> np.ndarray:
     if file.extended:
         exact = fields.EXTENDED_INTERVAL.read(headers, file.order)
         microseconds = np.where(_is_interval(exact), exact, microseconds)
-    return microseconds / 1e6
+    return np.asarray(microseconds / 1e6)
 
 
 def refuse_variable_lengths(file: SegyFile) -> None:

@@ -85,7 +85,7 @@ def _widen(raw: Bytes, kind: str, order: str) -> np.ndarray:
     triples = raw.reshape(*raw.shape[:-1], raw.shape[-1] // 3, 3)
     padded = np.zeros((*triples.shape[:-1], 4), np.uint8)
     padded[..., :3] = triples if order == ">" else triples[..., ::-1]
-    return padded.view(f">{kind[0]}4")[..., 0] >> 8  # the shift carries the sign down
+    return np.asarray(padded.view(f">{kind[0]}4")[..., 0] >> 8)  # the shift carries the sign down
 
 
 def _to_ibm(samples: Samples) -> np.ndarray:

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from seisdeblend import __version__
 from seisdeblend.ingest import clocks
 from seisdeblend.ingest.segy import fields
 from seisdeblend.ingest.segy.fields import FILE_HEADER_BYTES, HEADER_BYTES, Binary, Field
@@ -24,7 +23,7 @@ FRACTION = Field(233, "i4")
 _CARRIED = (fields.CODE, Field(41, "i4"), Field(53, "i4"), Field(65, "i4"), Field(69, "i2"))
 _LONGEST_TOW = 1e5  # metres
 _TEXT = (
-    f"WRITTEN BY SEISDEBLEND {__version__}: ONE RECORD FOR EACH SHOT, TIMED FROM ITS FIRING",
+    "WRITTEN BY SEISDEBLEND: ONE RECORD FOR EACH SHOT, TIMED FROM ITS FIRING",
     "TRACE HEADER BYTES: 9 SHOT, 13 RECEIVER, 17 SOURCE POINT, 29 KIND OF TRACE",
     "37 OFFSET, 71 COORDINATE SCALAR, 73 AND 77 SOURCE X Y, 81 AND 85 RECEIVER X Y",
     "109 RECORDING DELAY (MS, SCALED BY 215)",

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
@@ -22,7 +22,7 @@ from seisdeblend.survey.survey_store import SurveyStore
 class Job:
     """What tasks carry. Each process makes one `Exporter` of it."""
 
-    store: SurveyStore | ResultStore
+    store: SurveyStore | ResultStore = field(compare=False)
     request: Request
 
     def count_built(self, block: Block) -> Indices:
@@ -35,12 +35,6 @@ class Job:
         exporter = exporter_of(self)
         places, headers, samples = exporter.archive.read_extras(batch)
         return exporter.write(places - 1, np.arange(len(places)), headers, samples)
-
-    def __hash__(self) -> int:
-        return hash(self.request)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Job) and self.request == other.request
 
 
 class Exporter:
@@ -79,14 +73,16 @@ class Exporter:
             made = self._builder.build(
                 receivers + block.receivers.start,
                 sources + block.sources.start,
-                *(values[built] for values in (live, places, headers)),
+                live[built],
+                places[built],
+                headers[built],
             )
             order = ORDERS[self.outputs.files[-1].byte_order]
             fields.SEQUENCE.write(made, order, (numbers[built] + 1) % 2**31)
             headers[built, : made.shape[1]] = made
         rows = np.flatnonzero(numbers >= 0)
-        flat = (values.reshape(numbers.size, -1) for values in (headers, samples))
-        return self.write(numbers.ravel()[rows], rows, *flat)
+        flat = (numbers.size, -1)
+        return self.write(numbers.ravel()[rows], rows, headers.reshape(flat), samples.reshape(flat))
 
     def write(self, numbers: Indices, rows: Indices, headers: Bytes, samples: Samples) -> int:
         """Gives the count of samples that the format cannot hold."""
