@@ -28,6 +28,10 @@ class RunError(SeisdeblendError):
     """Work began and could not be finished. What was done is kept."""
 
 
+class ClusterError(RunError):
+    """The workers cannot do any task, so there is no point in trying the next."""
+
+
 def listed(items: Sequence[object], most: int = 8) -> str:
     """Name the first few items, and count the rest."""
     shown = ", ".join(str(item) for item in items[:most])

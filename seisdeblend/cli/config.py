@@ -26,9 +26,16 @@ class Job:
         return {**self._tables.get(name, {}), **given}
 
     def cluster(self, kind: str | None, workers: int | None) -> Cluster:
-        from seisdeblend.deploy.settings import Cluster
+        from seisdeblend.deploy.settings import QUEUES, Cluster
 
-        return validated(Cluster, self.table("cluster", kind=kind, workers=workers), "[cluster]")
+        cluster = validated(Cluster, self.table("cluster", kind=kind, workers=workers), "[cluster]")
+        # With the flag, one file can serve a trial on this machine as well as the queue.
+        if cluster.options and cluster.kind not in QUEUES and kind is None:
+            raise InputError(
+                f"[cluster]: {', '.join(cluster.options)} can only be options of a queue. Check "
+                'the spelling, or name the queue with --cluster or as in kind = "slurm".'
+            )
+        return cluster
 
     def solver(self, name: str | None, assignments: Sequence[str]) -> tuple[str, dict[str, Any]]:
         """The solver's name and settings, from the [solver] table, --solver and --set."""

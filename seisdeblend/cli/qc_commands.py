@@ -58,8 +58,12 @@ def timing(
     from seisdeblend.pipeline.timing import correct_timing
 
     where = Job(config).cluster(cluster, workers)
-    late = correct_timing(
+    late, measured = correct_timing(
         result, output, gathers=gathers, max_error=max_error, client=where, overwrite=overwrite
+    )
+    print(
+        f"Measured {measured:.0%} of the shots"
+        + ("." if measured > 0.99 else "; more --gathers may reach the rest.")
     )
     shots = [f"{number} ({1e3 * seconds:+.1f} ms)" for number, seconds in late.items()]
     print(f"{len(shots):,} shots fired off their logged time{': ' * bool(shots)}{listed(shots)}.")

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import dask
 from dask.system import CPU_COUNT
@@ -22,6 +23,7 @@ from seisdeblend.survey.location import Location
 if TYPE_CHECKING:
     from distributed import Client
 
+Claimed = TypeVar("Claimed")
 _WORKER_OVERHEAD = 2**28  # the interpreter and its libraries
 _log = logging.getLogger(__name__)
 
@@ -57,14 +59,28 @@ def connect(
         yield workers
 
 
+@contextmanager
+def writing(
+    claim: Callable[..., AbstractContextManager[Claimed]],
+    start: Callable[[], AbstractContextManager[Workers]],
+) -> Iterator[tuple[Claimed, Workers]]:
+    """A locked store and the workers that write it, from `Store.claim` and `connect`.
+
+    Workers start after the lock is had, so a second run submits no job; before an old store is
+    cleared, so a bad cluster does not cost it; and they stop before the lock is freed.
+    """
+    with ExitStack() as running:
+        workers = cache(lambda: running.enter_context(start()))
+        with claim(before_clearing=workers) as store, running:
+            yield store, workers()
+
+
 def check_cluster(cluster: Cluster, task_bytes: float) -> int:
     """The number of workers to start. Refuses what can be seen not to work before starting any."""
     if cluster.kind in QUEUES:
         remedy = "more `memory` or fewer `cores` in [cluster]"
         _refuse_misfit(task_bytes, Jobs(cluster).memory_per_task, remedy)
         return cluster.workers or 1
-    if cluster.options and "kind" not in cluster.model_fields_set:
-        _log.warning("running on threads: %s in [cluster] need a queue", ", ".join(cluster.options))
     if cluster.kind not in ("threads", "local"):
         return cluster.workers or 1
     if not task_bytes:

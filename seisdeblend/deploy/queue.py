@@ -15,7 +15,7 @@ from distributed import Status
 
 from seisdeblend.deploy.jobs import Jobs
 from seisdeblend.deploy.watch import Info
-from seisdeblend.errors import InputError, RunError
+from seisdeblend.errors import ClusterError, InputError
 
 _SECONDS_BETWEEN_QUERIES = 10
 _FALSE_STARTS_PER_JOB = 3
@@ -79,7 +79,7 @@ class Keeper:
         unseen = [absent[name] for name in ended if absent[name] not in self._connected]
         self._false_starts += len(unseen)
         if self._false_starts >= _FALSE_STARTS_PER_JOB * self._count:
-            raise RunError(
+            raise ClusterError(
                 f"{self._false_starts} jobs in a row ended before their worker connected. The log "
                 f"of job {unseen[-1]} says why; a wrong `interface` or `python` is a common cause."
             )

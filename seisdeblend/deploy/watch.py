@@ -11,7 +11,7 @@ from typing import Any
 from distributed import Client
 
 from seisdeblend.deploy.versions import versions
-from seisdeblend.errors import RunError, listed
+from seisdeblend.errors import ClusterError, listed
 from seisdeblend.survey.location import Location
 
 _SECONDS_BETWEEN_LOOKS = 1.0
@@ -48,14 +48,16 @@ class Watch:
         if time.monotonic() < self._next_look and not afresh:
             return self._present
         if self._client.status != "running":
-            raise RunError("the connection to the scheduler was lost. Repeat the command to go on.")
+            raise ClusterError(
+                "the connection to the scheduler was lost. Repeat the command to go on."
+            )
         scheduler: Any = self._client.scheduler  # `scheduler_info` gives a stale or partial list
         present: Info = self._client.sync(scheduler.identity, n_workers=-1)["workers"]
         if newcomers := sorted(set(present) - set(self._present)):
             self._check(newcomers)
         self._losses += len(set(self._present) - set(present))
         if self._losses > _LOSSES_PER_WORKER * max(self._expected, len(present)):
-            raise RunError(
+            raise ClusterError(
                 f"{self._losses} workers have ended without one task being finished. Raise the "
                 "walltime or the memory of the jobs, or lower --tile-size to make tasks shorter."
             )
@@ -72,7 +74,7 @@ class Watch:
             now = time.monotonic()
             waited = timedelta(seconds=round(now - began))
             if now - began > self._patience:
-                raise RunError(
+                raise ClusterError(
                     f"no worker has connected for {waited}. See whether the jobs are still queued, "
                     "and what their logs say; a wrong `interface` is a common cause. Repeat the "
                     "command to go on, and raise `patience` in [cluster] to wait longer."
@@ -94,7 +96,7 @@ class Watch:
             if isinstance(reply, OSError):
                 continue  # it has gone again
             if isinstance(reply, BaseException):
-                raise RunError(
+                raise ClusterError(
                     f"worker {address} cannot run seisdeblend ({reply}). "
                     "Install the same version there as here."
                 )
@@ -103,9 +105,9 @@ class Watch:
                 for name, version in mine[0].items()
                 if reply[0].get(name) != version
             ]:
-                raise RunError(f"worker {address} has other versions: {listed(other)}")
+                raise ClusterError(f"worker {address} has other versions: {listed(other)}")
             if unseen := sorted(mine[1] - reply[1]):
-                raise RunError(
+                raise ClusterError(
                     f"worker {address} cannot see {listed(unseen)}. Put the files on a file "
                     "system or object store that all workers share, under the same name."
                 )

@@ -23,6 +23,7 @@ from seisdeblend.operators.lanes import (
     WIDTH,
     Pointer,
     ahead,
+    fetch,
     lanes_of,
     largest,
     maximum,
@@ -38,6 +39,8 @@ from seisdeblend.operators.windows import Axis, Windows
 
 SHORTEST_TIME = 2 * WIDTH
 SHORTEST_SPACE = SMALLEST
+_ROWS_IN_CACHE = 1024
+_FORESIGHT = 2 * WIDTH  # traces; the processor cannot foresee these strides, and would stall
 
 _Plan = tuple[Samples, np.ndarray]  # an axis's tapers, (window, size), and its twiddles
 _Pointers = tuple[Pointer, Pointer, int, int]  # the same, then the count and size of windows
@@ -137,6 +140,7 @@ def _shrink_points(
         carried[place] = zeros()
     for window in range(count):
         part, taper = ahead(row, window * half), ahead(tapers, window * size)
+        fetch(ahead(part, 2 * size), half * FLOATS)
         energy = zeros()
         for place in range(size):
             work[place] = tapered = part[place] * taper[place]
@@ -180,6 +184,7 @@ def _to_strip(
     tapers, table, _, size = lines
     for point in range(width):
         for line in range(size):
+            fetch(ahead(part, line * width + point + 2), FLOATS)
             work[line] = part[line * width + point] * tapers[window * size + line]
         fft(work, size, table)
         for line in range(size):
@@ -305,21 +310,31 @@ def _shrink(
     bands, carried, work = lanes_of(buffers[0]), lanes_of(buffers[1]), lanes_of(buffers[4])
     space = (lanes_of(buffers[2]), lanes_of(buffers[3]), work)
     peak = np.float32(0)
-    for window in range(count):
-        start, taper = ahead(pointer(traces), window * half), ahead(tapers, window * size)
+    # One sweep down the traces finishes a window and begins the next, as a large gather is far
+    # from the cache and the two lie side by side.
+    for window in range(count + 1):
+        taper = ahead(tapers, window * size)
         for row in range(0, rows, WIDTH):
-            _to_bands(
-                ahead(start, row * samples), taper, time, offsets, work, ahead(bands, row), rows
-            )
-        for band in range(half // WIDTH):
+            block = ahead(pointer(traces), row * samples + window * half)
+            if rows > _ROWS_IN_CACHE:
+                for trace in range(_FORESIGHT, _FORESIGHT + WIDTH):
+                    fetch(ahead(block, trace * samples - half), 3 * half)
+                for band in range(half // WIDTH):
+                    fetch(ahead(bands, band * rows + row + _FORESIGHT), WIDTH * FLOATS)
+                fetch(ahead(carried, (row + _FORESIGHT) // WIDTH * half), half * FLOATS)
+            if window > 0:
+                own = ahead(carried, row // WIDTH * half)
+                _from_bands(
+                    ahead(bands, row), rows, ahead(taper, -size), time, offsets, work, own, scale
+                )
+                # The last window has no successor, so its second half is finished too.
+                for part in range(2 if window == count else 1):
+                    for first in range(0, half, WIDTH):
+                        shift = (part * WIDTH, (part - 1) * half + first)
+                        transpose(ahead(work, first), offsets[1], block, offsets[0], shift)
+            if window < count:
+                _to_bands(block, taper, time, offsets, work, ahead(bands, row), rows)
+        for band in range(half // WIDTH if window < count else 0):
             peak = _shrink_space(ahead(bands, band * rows), lines, points, space, level, peak)
-        for row in range(0, rows, WIDTH):
-            block, own = ahead(start, row * samples), ahead(carried, row // WIDTH * half)
-            _from_bands(ahead(bands, row), rows, taper, time, offsets, work, own, scale)
-            # The last window has no successor, so its second half is finished too.
-            for part in range(2 if window == count - 1 else 1):
-                for first in range(0, half, WIDTH):
-                    shift = (part * WIDTH, part * half + first)
-                    transpose(ahead(work, first), offsets[1], block, offsets[0], shift)
     buffers[1][:] = 0
     return peak

@@ -257,3 +257,22 @@ def transpose(
 
     shift = types.UniTuple(types.intp, 2)
     return types.void(source, source_rows, target, target_rows, shift), generate
+
+
+@intrinsic
+def _prefetch(context: Any, start: Any, count: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        floats = builder.bitcast(values[0], ir.FloatType().as_pointer())
+        byte = builder.bitcast(builder.gep(floats, values[1:]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [byte.type, _INDEX, _INDEX, _INDEX])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(hint, [byte, _INDEX(0), _INDEX(2), _INDEX(1)])  # to read, to level 2, data
+
+    return types.void(start, types.intp), generate
+
+
+@inlined
+def fetch(start: Pointer, floats: int) -> None:
+    """Ask for memory ahead of its use. Any address will do: this never faults."""
+    for first in range(0, floats, WIDTH):
+        _prefetch(start, first)

@@ -10,22 +10,21 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from dask.base import tokenize
 
-from seisdeblend.deploy.connect import connect
+from seisdeblend.deploy.connect import connect, writing
 from seisdeblend.deploy.settings import Cluster
 from seisdeblend.errors import InputError, validated
 from seisdeblend.ingest.shot_log import read_firing_times, write_shot_log
 from seisdeblend.operators.base import Indices
 from seisdeblend.operators.blending import REACH, Blending
-from seisdeblend.pipeline.run import open_input, refuse_nesting
+from seisdeblend.pipeline.stores import Survey, check_output, open_input
 from seisdeblend.pipeline.tiles import overlapping
 from seisdeblend.solvers.gather import close_silences
 from seisdeblend.survey.blocks import Block
 from seisdeblend.survey.catalogue import NANOSECONDS, Catalogue
-from seisdeblend.survey.dataset import DatasetSurvey, open_survey
+from seisdeblend.survey.dataset import open_survey
 from seisdeblend.survey.files import new_file
-from seisdeblend.survey.location import Location, PathOrUrl
+from seisdeblend.survey.location import PathOrUrl
 from seisdeblend.survey.survey_store import Records, SurveyStore
 from seisdeblend.synthetic.schedules import Schedule
 
@@ -66,24 +65,20 @@ def blend(
     clean = open_input(survey)
     catalogue = _with_firing_times(clean.catalogue, shots, schedule)
     times = np.asarray(catalogue.sources.firing_times)
-    stored = [clean.location] if isinstance(clean, SurveyStore) else []
-    refuse_nesting(Location.of(output), stored)
+    visible = check_output(output, clean)
     recipe = {
-        "unblended survey": clean.identity
-        if isinstance(clean, SurveyStore)
-        else tokenize(clean.dataset),
+        "unblended survey": clean.identity,
         "firing schedule": f"crc32 of the times {zlib.crc32(times.tobytes()):08x}",
     }
+    claim = partial(SurveyStore.claim, output, recipe, overwrite=overwrite, take_over=take_over)
     with ExitStack() as stack:
         if save_log is not None:
             write_shot_log(stack.enter_context(new_file(save_log, overwrite)), catalogue)
-        claim = SurveyStore.claim(output, recipe, overwrite=overwrite, take_over=take_over)
-        store = stack.enter_context(claim)
+        store, workers = stack.enter_context(writing(claim, partial(connect, client, visible)))
         if store.is_new:
             store.create(catalogue)
         if not store.is_complete:
-            with connect(client, [*stored, store.location]) as workers:
-                workers.map(partial(_blend_block, clean, store), store.blocks(), "blending")
+            workers.map(partial(_blend_block, clean, store), store.blocks(), "blending")
             if isinstance(clean, SurveyStore):
                 store.copy_group(clean, "segy")
             store.mark_complete()
@@ -108,7 +103,7 @@ def _with_firing_times(
     return replace(catalogue, sources=replace(catalogue.sources, firing_times=times), clock=clock)
 
 
-def _blend_block(clean: SurveyStore | DatasetSurvey, store: SurveyStore, block: Block) -> None:
+def _blend_block(clean: Survey, store: SurveyStore, block: Block) -> None:
     """Each record is the sum of the shots that sound during it, whichever block those are in."""
     catalogue = store.catalogue
     samples, step = catalogue.samples, catalogue.interval * NANOSECONDS

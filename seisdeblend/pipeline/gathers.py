@@ -74,7 +74,7 @@ class Shooting:
         receivers = self.catalogue.receivers
         origin = None if receivers.positions is None else receivers.positions[receiver]
         origin = origin if origin is not None and np.isfinite(origin).all() else None
-        whole = len(sources) == len(self.grid.panel)
+        whole = np.array_equal(sources, np.arange(len(self.grid.panel)))
         return (self.grid if whole else self.grid.take(sources).split()).layout(origin)
 
     def outline(self, sources: Indices) -> Outline:

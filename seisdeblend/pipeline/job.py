@@ -91,13 +91,15 @@ class Job:
         if not self.rebuild:
             traces[~live] = 0
         every = Traces(traces, kept, removed, ~live & self.rebuild)
-        return Piece(sources[own], every if own.all() else every[own], measures)
+        rows = np.flatnonzero(own)[np.argsort(sources[own])]
+        as_they_are = np.array_equal(rows, np.arange(len(sources)))
+        return Piece(sources[rows], every if as_they_are else every[rows], measures)
 
     def _holes_among(self, shots: Indices) -> Indices:
-        """The sources to rebuild that lie within the extent of these shots."""
-        grid, fired = self.shooting.grid, len(self.shooting.firing_times)
-        holes = np.arange(fired, len(grid.panel))
-        if not len(holes) or len(shots) == fired:
+        """The sources to rebuild within the extent of these shots: never fired, or not heard."""
+        grid = self.shooting.grid
+        holes = np.setdiff1d(np.arange(len(grid.panel)), shots) if self.rebuild else shots[:0]
+        if not len(holes) or len(shots) == len(self.shooting.firing_times):
             return holes
         inside = np.zeros(len(holes), bool)
         for members in grid.take(shots).split().members():

@@ -98,8 +98,11 @@ class Status:
 
     def save(self, result: ResultStore) -> None:
         """Put the tasks' measures into arrays. One writer does it, as each is one chunk."""
-        for name, values in {**self.measures, "done": self.done}.items():
+        for name, values in self.arrays().items():
             result.write(name, (), values)
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {**self.measures, "done": self.done}
 
 
 def _entry(fields: dict[str, Any]) -> Entry:

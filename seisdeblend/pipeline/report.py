@@ -35,9 +35,12 @@ def write_report(
     A result that is not complete is reported as far as it goes.
     """
     job = Job(ResultStore.open(result, complete=False))
+    failed = {}
+    if not job.result.is_complete:
+        status = job.ledger.status()
+        job.result.latest, failed = status.arrays(), status.failed
     if not job.result.read("done").any():
         raise InputError(f"{result} has no finished gather to report yet; see `seisdeblend status`")
-    failed = {} if job.result.is_complete else job.ledger.status().failed
     with ExitStack() as files:
         page = files.enter_context(new_file(output, overwrite))
         if csv is not None:

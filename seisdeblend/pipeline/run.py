@@ -5,29 +5,32 @@ from __future__ import annotations
 import logging
 import zlib
 from collections.abc import Iterable
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
-from dask.base import tokenize
 from dask.utils import parse_bytes
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
-from seisdeblend.deploy.connect import check_cluster, connect
+from seisdeblend.deploy.connect import check_cluster, connect, writing
 from seisdeblend.deploy.jobs import Jobs
 from seisdeblend.deploy.settings import QUEUES, Cluster
 from seisdeblend.deploy.versions import versions
+from seisdeblend.deploy.workers import Workers
 from seisdeblend.errors import CorruptStoreError, InputError, RunError, listed, validated
 from seisdeblend.operators.base import Mask
 from seisdeblend.pipeline.dispatch import check_records, solve_pending
 from seisdeblend.pipeline.job import Job
+from seisdeblend.pipeline.ledger import Status
 from seisdeblend.pipeline.plan import TILE_SIZE, Plan
 from seisdeblend.pipeline.samples import choose_receivers
 from seisdeblend.pipeline.scores import check_truth, score
+from seisdeblend.pipeline.stores import check_output, open_input
 from seisdeblend.pipeline.summary import describe_failures
 from seisdeblend.qc.measures import CONVERGENCE_POINTS
 from seisdeblend.solvers.registry import DEFAULT_SOLVER, SOLVERS, configure
 from seisdeblend.survey.dataset import DatasetSurvey, open_survey
-from seisdeblend.survey.location import Location, PathOrUrl
+from seisdeblend.survey.location import PathOrUrl
 from seisdeblend.survey.result_store import ResultStore
 from seisdeblend.survey.survey_store import SurveyStore
 
@@ -100,7 +103,10 @@ class _Options(BaseModel):
     @field_validator("tile_size", mode="before")
     @classmethod
     def _to_bytes(cls, size: Any) -> Any:
-        return parse_bytes(size) if isinstance(size, str) else size
+        try:
+            return parse_bytes(size) if isinstance(size, str) else size
+        except (ValueError, OverflowError):
+            raise ValueError("give a size such as 500MiB") from None
 
 
 class Run:
@@ -135,8 +141,9 @@ class Run:
 
     def describe(self, cluster: Cluster) -> str:
         """The plan, and the job script if there is one. Refuses a cluster that cannot run it."""
-        count = check_cluster(cluster, self.plan.task_bytes)
-        text = f"{self.plan}\n\nSolver {self.solver.name}, on {cluster.kind} with {count} workers."
+        cluster = self._fit(cluster)[0]
+        text = f"{self.plan}\n\nSolver: {self.solver.name}. Cluster: {cluster.kind}."
+        text += f" Workers: {cluster.workers}." * (cluster.kind in ("threads", "local", *QUEUES))
         return f"{text}\n\n{Jobs(cluster).script()}" if cluster.kind in QUEUES else text
 
     def execute(
@@ -148,34 +155,23 @@ class Run:
         overwrite: bool = False,
         take_over: bool = False,
     ) -> ResultStore:
-        place = Location.of(output)
         clean = None if truth is None else check_truth(truth, self.survey.catalogue)
-        inputs = [
-            store.location for store in (self.survey, clean) if isinstance(store, SurveyStore)
-        ]
-        refuse_nesting(place, inputs)
+        visible = check_output(output, self.survey, clean)
+        task_bytes = 0.0 if self._in_bands else self.plan.task_bytes
         if client is None or isinstance(client, Cluster):
-            client = self._fit(client or Cluster())
+            client, task_bytes = self._fit(client or Cluster())
         _log.info("geometry: %s", self.plan.geometry)
-        claim = ResultStore.claim(output, self._recipe(), overwrite=overwrite, take_over=take_over)
-        with claim as result, connect(client, [*inputs, place], self.plan.task_bytes) as workers:
+        with writing(
+            partial(
+                ResultStore.claim, output, self._recipe(), overwrite=overwrite, take_over=take_over
+            ),
+            partial(connect, client, visible, task_bytes),
+        ) as (result, workers):
             if result.is_new:
                 self._create(result)
             elif isinstance(self.survey, SurveyStore):
                 _relink(result, self.survey)
-            job = Job(result)
-            status, staged = check_records(job, workers)
-            if not status.done.all():
-                result.update(complete=False)
-            try:
-                solve_pending(
-                    job, workers, self.wanted, status, staged, self.options.split == "frequency"
-                )
-            finally:
-                status.save(result)
-            score(job, workers, status.done, clean)
-            if status.done.all():
-                result.mark_complete()
+            status = self._work(Job(result), workers, clean)
         if failed := {r: cause for r, cause in status.failed.items() if self.wanted[r]}:
             raise RunError(
                 f"{describe_failures(result, failed)}\nThe other gathers are kept. Mend the cause "
@@ -183,30 +179,57 @@ class Run:
             )
         return result
 
-    def _fit(self, cluster: Cluster) -> Cluster:
-        """Refuse a cluster that cannot run the plan, and hold no more jobs than there are tasks."""
-        count = check_cluster(cluster, self.plan.task_bytes)
-        if cluster.kind not in QUEUES:
-            return cluster
-        jobs = Jobs(cluster)
-        if jobs.lifetime and self.plan.task_seconds > jobs.lifetime:
-            raise InputError(
-                f"a task would take about {self.plan.task_seconds / 60:,.0f} minutes, longer than "
-                "a job lives. Raise `walltime` in [cluster], or lower --tile-size."
+    @property
+    def _in_bands(self) -> bool:
+        return self.options.split == "frequency"
+
+    def _work(self, job: Job, workers: Workers, truth: SurveyStore | None) -> Status:
+        status, staged = check_records(job, workers)
+        if not status.done.all():
+            job.result.update(complete=False)
+        try:
+            solve_pending(job, workers, self.wanted, status, staged, self._in_bands)
+        finally:
+            status.save(job.result)
+        score(job, workers, status.done, truth)
+        if status.done.all():
+            job.result.mark_complete()
+        return status
+
+    def _fit(self, cluster: Cluster) -> tuple[Cluster, float]:
+        """The cluster with no more jobs than tasks, and the memory that each thread needs.
+
+        Refuses one that cannot run the plan.
+        """
+        needed, seconds = self.plan.task_bytes, self.plan.task_seconds
+        jobs = Jobs(cluster) if cluster.kind in QUEUES else None
+        if self._in_bands:  # all workers share one gather, and each works on one thread
+            count = check_cluster(cluster, 0)
+            needed, seconds = (
+                needed / count / (jobs.setting("cores") if jobs else 1),
+                seconds / count,
             )
-        most = count if self.options.split == "frequency" else self.plan.solving_tasks
-        return cluster.model_copy(update={"workers": min(count, most)})
+            needed *= cluster.kind in ("threads", "local", *QUEUES)  # else the count is unknown
+        count = check_cluster(cluster, needed)
+        if jobs and jobs.lifetime and seconds > jobs.lifetime:
+            raise InputError(
+                f"a task would take about {seconds / 60:,.0f} minutes, longer than a job lives. "
+                "Raise `walltime` in [cluster], or lower --tile-size."
+            )
+        if jobs and not self._in_bands:
+            count = min(count, self.plan.solving_tasks)
+        return cluster.model_copy(update={"workers": count}), needed
 
     def _recipe(self) -> dict[str, Any]:
         survey = self.survey
         described = 0
         for _, values, _ in survey.catalogue.variables().values():
             described = zlib.crc32(np.ascontiguousarray(values).data, described)
-        identity = survey.identity if isinstance(survey, SurveyStore) else tokenize(survey.dataset)
         return {
-            "survey": f"{identity}-{described:08x}",
+            "survey": f"{survey.identity}-{described:08x}",
             "solver": self.solver.name,
-            "settings": self.settings.model_dump(mode="json"),
+            # Without defaults, so that a release with a new setting can finish an older run.
+            "settings": self.settings.model_dump(mode="json", exclude_defaults=True),
             "tile_size": self.options.tile_size if self.plan.tile_count > 1 else None,
             "rebuild": self.options.rebuild,
         }
@@ -228,10 +251,6 @@ class Run:
         )
 
 
-def open_input(survey: PathOrUrl | xr.Dataset) -> SurveyStore | DatasetSurvey:
-    return DatasetSurvey.of(survey) if hasattr(survey, "data_vars") else SurveyStore.open(survey)  # type: ignore[arg-type]
-
-
 def fullest_gather(survey: SurveyStore) -> Mask | None:
     """The live traces of the fullest of a few receivers; None if none of those has any."""
     rows = np.unique(np.linspace(0, survey.catalogue.shape[0] - 1, _RECEIVERS_SAMPLED).astype(int))
@@ -240,12 +259,6 @@ def fullest_gather(survey: SurveyStore) -> Mask | None:
     except CorruptStoreError:
         return None  # the tasks will name the damage, and do the rest
     return live[live.sum(axis=1).argmax()] if live.any() else None
-
-
-def refuse_nesting(output: Location, inputs: Iterable[Location]) -> None:
-    for place in inputs:
-        if place.contains(output) or output.contains(place):
-            raise InputError(f"the output {output} would change the input {place}; choose another")
 
 
 def _relink(result: ResultStore, survey: SurveyStore) -> None:

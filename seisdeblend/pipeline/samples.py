@@ -10,6 +10,7 @@ import numpy as np
 from seisdeblend.errors import InputError
 from seisdeblend.operators.base import Indices, Mask
 from seisdeblend.pipeline.gathers import Shooting
+from seisdeblend.pipeline.tiles import overlapping
 
 
 def choose_receivers(numbers: Indices, asked: Iterable[int] | str | None) -> Mask:
@@ -48,13 +49,17 @@ def spread_over(candidates: Indices, count: int) -> list[int]:
 
 
 def patch(shooting: Shooting, live: Mask, most_samples: float) -> Mask:
-    """The shots of the middle of a gather's shooting time: all, if it is small enough.
+    """A square of shots from the middle of a gather, with those that sound at the same time.
 
-    Shots that follow each other in time keep the survey's fold, and bring every boat along.
+    It is the whole gather if that is small enough.
     """
-    shots = np.flatnonzero(shooting.heard(live))
-    count = min(len(shots), max(64, int(most_samples // shooting.samples)))
-    in_time = shots[np.argsort(shooting.firing_times[shots], kind="stable")]
-    chosen = np.zeros(len(live), bool)
-    chosen[in_time[(len(shots) - count) // 2 :][:count]] = True
-    return chosen
+    heard, grid = shooting.heard(live), shooting.grid.take(np.arange(len(live)))
+    shots, count = np.flatnonzero(heard), max(128, int(most_samples // shooting.samples))
+    if len(shots) <= count:
+        return heard
+    shots = shots[grid.panel[shots] == np.bincount(grid.panel[shots]).argmax()]
+    rows, columns = (axis[shots] - np.median(axis[shots]) for axis in (grid.row, grid.column))
+    # Half the count leaves room for a second boat.
+    nearest = np.argsort(np.maximum(np.abs(rows), np.abs(columns)), kind="stable")[: count // 2]
+    times = shooting.firing_times
+    return heard & overlapping(times, times[shots[nearest]], shooting.duration)

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from seisdeblend.errors import CorruptStoreError, SeisdeblendError
+from seisdeblend.errors import ClusterError, CorruptStoreError, SeisdeblendError
 from seisdeblend.operators.base import Indices
 from seisdeblend.pipeline.gathers import Input, read_inputs
 from seisdeblend.pipeline.job import Job, Piece
@@ -103,6 +103,8 @@ def _attempt(solve: Solve, given: Input | Exception, tile: int) -> tuple[Piece, 
         return failure(given)
     try:
         return solve(given, tile), given.checksum()
+    except ClusterError:
+        raise
     except Exception as error:
         return failure(error)
 

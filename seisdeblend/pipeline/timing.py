@@ -39,22 +39,31 @@ def correct_timing(
     max_error: float = 0.012,
     client: Client | Cluster | None = None,
     overwrite: bool = False,
-) -> dict[int, float]:
+) -> tuple[dict[int, float], float]:
     """Write a log with the outlying times put right, and keep all errors for the report.
 
-    Returns how many seconds later than logged each outlier fired, by shot number.
+    Returns how many seconds later than logged each outlier fired, by shot number, and the
+    share of the shots that could be measured.
     """
     job = Job(ResultStore.open(result, complete=False))
     with new_file(output, overwrite) as path:
-        with connect(client, [job.result.location, job.survey.location]) as workers:
+        _, shots, samples = job.survey.catalogue.shape
+        task_bytes = 8 * 4 * shots * samples / job.tile_count
+        with connect(client, [job.result.location, job.survey.location], task_bytes) as workers:
             errors = estimate_errors(job, workers, gathers, max_error)
+        if not (measured := float(np.isfinite(errors.seconds).mean())):
+            raise InputError(
+                "no shot resembles its neighbours on these gathers; try more --gathers"
+            )
         columns = {"timing_error_ms": np.round(1e3 * errors.seconds, 3)}
         write_shot_log(
             path, _corrected(job.survey.catalogue, errors.corrections), columns, survey=job.survey
         )
     job.result.write("timing_error", (slice(len(errors.seconds)),), errors.seconds)
     numbers = job.survey.catalogue.sources.numbers[errors.outliers]
-    return dict(zip(numbers.tolist(), errors.seconds[errors.outliers].tolist(), strict=True))
+    return dict(
+        zip(numbers.tolist(), errors.seconds[errors.outliers].tolist(), strict=True)
+    ), measured
 
 
 def estimate_errors(
@@ -67,11 +76,11 @@ def estimate_errors(
     """
     receivers, shots, samples = job.survey.catalogue.shape
     interval = job.survey.catalogue.interval
-    reach = ceil(max_error / interval) + 1
-    if not (max_error > 0 and 4 * reach < samples):
+    if not 0 < max_error < (samples / 4 - 2) * interval:
         raise InputError(
             f"max_error must be above zero and well below the record length; not {max_error}"
         )
+    reach = ceil(max_error / interval) + 1
     pieces = [
         (receiver, tile)
         for receiver in spread_over(np.arange(receivers), gathers)

@@ -29,7 +29,7 @@ from seisdeblend.survey.survey_store import SurveyStore
 if TYPE_CHECKING:
     from distributed import Client
 
-_PATCH_SAMPLES = 2**22
+_PATCH_SAMPLES = 2**24
 _PROMISING, _CLEARLY_BETTER = 0.2, 0.5  # dB; estimated gains overstate true ones
 
 

@@ -73,9 +73,9 @@ class Energies:
         has the same say, so that weak events count as much as strong ones.
         """
         sizes = np.sqrt(self.kept * self.removed)
-        floor = _SILENT * float(np.mean(self.kept + self.removed))
         if not sizes.any():
             return 0.0
+        floor = _SILENT * float(np.mean(self.kept + self.removed))
         return float(np.sum(self.product / (sizes + floor)) / np.sum(sizes / (sizes + floor)))
 
     def bursts(self) -> float:

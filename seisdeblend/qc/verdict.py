@@ -48,7 +48,8 @@ class Assessment:
         for flagged, reason, values in rules:
             for index in np.flatnonzero(flagged):
                 found.setdefault(int(index), []).append(reason.format(values[index]))
-        return dict(sorted(found.items(), key=lambda item: (-len(item[1]), -self.badness[item[0]])))
+        badness = self.badness
+        return dict(sorted(found.items(), key=lambda item: (-len(item[1]), -badness[item[0]])))
 
     @property
     def badness(self) -> Reals:

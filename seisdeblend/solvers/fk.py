@@ -12,6 +12,7 @@ from pydantic import Field, model_validator
 from seisdeblend.operators.base import Samples, Shape
 from seisdeblend.operators.blending import Blending
 from seisdeblend.operators.fourier import SHORTEST_SPACE, SHORTEST_TIME, FourierShrinkage
+from seisdeblend.operators.lanes import FLOATS, allocate
 from seisdeblend.solvers.bursts import BurstWeighting
 from seisdeblend.solvers.contract import Demand, Solution, Solver
 from seisdeblend.solvers.gather import Gather, Outline
@@ -145,9 +146,8 @@ class _SparseTraces:
             first += shrinkage.rows
         self._rows = np.concatenate(rows)
         self._lead = (frame.shape[-1] - gather.samples) // 2
-        self._estimate, self._previous = (
-            np.zeros((first, frame.shape[-1]), np.float32) for _ in "ab"
-        )
+        self._estimate = allocate(first * frame.shape[-1] // FLOATS).reshape(first, -1)
+        self._previous = np.zeros_like(self._estimate)
         self._blending = Blending(
             gather.blending.starts,
             gather.samples,

@@ -158,9 +158,8 @@ class _Band:
         self._transform = FrequencySlices(problem.time, self._bins, layout.cell_count)
         panels = [(panel.first, panel.shape) for panel in layout.panels]
         self._matrices = Matrices.cover(panels, self._settings.window(layout))
-        self._slices, self._previous = (
-            np.zeros(self._transform.model_shape, np.float32) for _ in "ab"
-        )
+        self._slices = np.zeros(self._transform.model_shape, np.float32)
+        self._previous = np.zeros_like(self._slices)
         self._blocks = _blocks(problem)
         self._iteration = 0
         if self._settings.method == "subspace":

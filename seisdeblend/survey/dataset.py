@@ -36,7 +36,9 @@ def open_survey(store: PathOrUrl | Location, *, complete: bool = True) -> xr.Dat
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The specified chunks")  # of the small QC arrays
         dataset: xr.Dataset = xr.open_zarr(str(opened.location), consolidated=False, chunks=chunks)
-    return dataset.transpose(*_DIMENSIONS, ...)
+    dataset = dataset.transpose(*_DIMENSIONS, ...)
+    dataset.encoding["source"] = str(opened.location)
+    return dataset
 
 
 @dataclass(frozen=True)
@@ -62,12 +64,29 @@ class DatasetSurvey:
             dimension = "receiver" if name.startswith("receiver") else "source"
             if dataset[name].dims != (dimension,):
                 raise InputError(f"the Dataset's `{name}` must lie along `{dimension}` alone")
+        for name in {"source_x", "source_y", "point"} & set(values):
+            if not np.isfinite(values[name]).all():
+                raise InputError(
+                    f"the Dataset's `{name}` has missing values; fill them, or drop it"
+                )
         clock = dataset.attrs.get("clock", "relative")
         if "firing_time" in values:
             clock = "utc" if values["firing_time"].dtype.kind == "M" else clock
             values["firing_time"] = _nanoseconds(dataset["firing_time"])
         attributes = {"towed": bool(dataset.attrs.get("towed")), "clock": clock}
         return cls(dataset, Catalogue.from_variables(values, attributes | _time_axis(dataset)))
+
+    @property
+    def location(self) -> Location | None:
+        """The store that the Dataset is read from lazily, if it says."""
+        source = self.dataset.encoding.get("source")
+        return Location.of(source) if isinstance(source, str) else None
+
+    @property
+    def identity(self) -> str:
+        from dask.base import tokenize
+
+        return str(tokenize(self.dataset))
 
     def read_block(self, block: Block) -> Records:
         receivers, sources = block.index

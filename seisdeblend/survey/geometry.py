@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,10 +45,12 @@ def arrange(
         positions = None  # headers that were never filled in
     tracks = _codes(count, lines, guns)
     if positions is None:
-        pieces = _by_numbers(tracks, lines, points, gridded=guns is None and not towed)
+        pieces = _by_numbers(
+            tracks, lines, points, gridded=not towed and _codes(count, guns).max() == 0
+        )
         origin = "the order of the shots" if points is None else "point numbers"
     elif lines is not None:
-        pieces = _by_lines(tracks, positions, points, towed)
+        pieces = _by_lines(_part_guns(tracks, positions), positions, points, towed)
         origin = "line names and coordinates"
     else:
         pieces, origin = _by_coordinates(tracks, positions, towed)
@@ -100,15 +104,48 @@ def _by_numbers(
     members = _members(tracks)
     if points is None:
         return [_line(shots, np.arange(len(shots), dtype=float)) for shots in members]
+    if lines is None:  # point numbers that come round again belong to another line
+        tracks = _subdivide(tracks, lambda shots: finder.count_passes(points[shots]))
+        members = _members(tracks)
     # Numbers that run on from line to line count shots, and say nothing of where lines lie.
     shared = len(np.unique(points)) <= len(points) / 2
-    if gridded and shared and lines is not None and len(members) >= _FEWEST_LINES:
-        try:
-            rows = finder.count_cells(lines.astype(float))
-        except ValueError:  # names, not numbers
-            rows = np.searchsorted(np.unique(tracks), tracks)
+    if gridded and shared and len(members) >= _FEWEST_LINES:
+        rows = tracks if lines is None else _rows_of(lines)
         return [_Piece(np.arange(len(tracks)), rows, finder.count_cells(points))]
     return [_line(shots, points[shots]) for shots in members]
+
+
+def _rows_of(lines: np.ndarray) -> Indices:
+    """Line numbers keep their gaps. Names are taken in natural order: L2 before L10."""
+    try:
+        return finder.count_cells(lines.astype(float), distinct=True)
+    except ValueError:
+        names, indices = np.unique(lines, return_inverse=True)
+        padded = [re.sub(r"\d+", lambda digits: digits[0].zfill(20), name) for name in names]
+        return np.argsort(np.argsort(padded))[indices]
+
+
+def _subdivide(tracks: Indices, label: Callable[[Indices], Indices | None]) -> Indices:
+    """Split each track by the labels that a function gives its shots, if it gives any."""
+    labels = np.zeros_like(tracks)
+    for shots in _members(tracks):
+        if (found := label(shots)) is not None:
+            labels[shots] = found
+    return _codes(len(tracks), tracks, labels)
+
+
+def _passes(positions: Reals) -> Indices:
+    return finder.count_passes(positions @ finder.principal_direction(positions))
+
+
+def _part_guns(tracks: Indices, positions: Reals) -> Indices:
+    """A sail line whose guns are not named zigzags between two or three source lines."""
+
+    def guns(shots: Indices) -> Indices | None:
+        single = finder.distances_along_line(positions[shots]) is not None
+        return None if single else finder.find_lines(positions[shots])
+
+    return _subdivide(tracks, guns)
 
 
 def _by_coordinates(tracks: Indices, positions: Reals, towed: bool) -> tuple[list[_Piece], str]:
@@ -143,6 +180,8 @@ def _track(shots: Indices, positions: Reals, points: Reals | None) -> _Piece:
 def _by_lines(tracks: Indices, positions: Reals, points: Reals | None, towed: bool) -> list[_Piece]:
     """A grid of the lines that are close and parallel, and a piece for each other line."""
     members = _members(tracks)
+    if towed:  # on the way back the cable trails the other way, so that is no reshoot
+        members = _members(_subdivide(tracks, lambda shots: _passes(positions[shots])))
     if towed or len(members) < _FEWEST_LINES:
         return [_track(shots, positions, points) for shots in members]
     centred = [positions[shots] - np.median(positions[shots], axis=0) for shots in members]
@@ -176,7 +215,9 @@ def _carpet(members: list[Indices], positions: Reals, points: Reals | None) -> _
     if finder.typical_step(centres) > _WIDEST_LINE_SPACING * spacing:
         return None
     shots = np.concatenate(members)
-    rows = np.repeat(finder.count_cells(centres)[track], [len(line) for line in members])
+    rows = np.repeat(
+        finder.count_cells(centres, distinct=True)[track], [len(line) for line in members]
+    )
     if points is not None and _agree(points[shots], along[shots], spacing):
         return _Piece(shots, rows, finder.count_cells(points[shots]))
     return _Piece(shots, rows, _bin_columns([along[line] / spacing for line in members]))

@@ -11,6 +11,8 @@ from seisdeblend.operators.base import Indices, Reals
 LONGEST_GAP = 8
 """A gap of more cells than this is a jump, and ends a panel; a shorter one is filled with holes."""
 
+_SHORTEST_PASS = 8
+
 
 def principal_direction(positions: Reals) -> Reals:
     """The unit vector that the positions spread along most, whatever a few strays do."""
@@ -31,11 +33,15 @@ def distances_along_line(positions: Reals) -> Reals | None:
     direction = principal_direction(positions)
     along = positions @ direction
     order = np.argsort(along, kind="stable")
-    ahead = np.diff(along[order])
-    if not len(ahead):
-        return np.zeros(1)
-    aside = np.abs(np.diff(positions[order] @ across(direction)))
-    if np.median(aside) > 0.6 * np.quantile(ahead, 0.75):
+    ahead, spacing = np.diff(along[order]), typical_step(along)
+    offsets = positions[order] @ across(direction)
+    aside = np.abs(np.diff(offsets))
+    if len(aside) and np.median(aside) > 0.6 * spacing:
+        return None
+    # Shots of another line must not pass for reshoots, or for neighbours.
+    stations = np.flatnonzero(np.diff(count_cells(along)[order], prepend=-1))
+    widths = np.maximum.reduceat(offsets, stations) - np.minimum.reduceat(offsets, stations)
+    if (widths > spacing).any() or (aside > 3 * np.maximum(spacing, ahead)).any():
         return None
     return np.asarray(along)
 
@@ -52,25 +58,49 @@ def distances_along_path(positions: Reals) -> Reals | None:
 
 def typical_step(values: Reals) -> float:
     """The spacing of values along an axis, ignoring repeats and gaps; zero if all are equal."""
-    steps = np.diff(np.sort(values))
+    steps = np.sort(np.diff(np.sort(values)))
     steps = steps[steps > 0]
     if not len(steps):
         return 0.0
-    usual = np.quantile(steps, 0.75, method="lower")
+    # Weighted by length, the scatter of repeated shots has no say. The few jumps would have all.
+    lengths = np.cumsum(steps[: max(1, int(0.97 * len(steps)))])
+    usual = steps[np.searchsorted(lengths, lengths[-1] / 2)]
     return float(np.median(steps[steps > usual / 4]))
 
 
-def count_cells(values: Reals) -> Indices:
-    """Number the cells along an axis. Repeats share a cell, and gaps leave cells empty."""
+def count_cells(values: Reals, distinct: bool = False) -> Indices:
+    """Number the cells along an axis. Gaps leave cells empty.
+
+    Close values are repeats, and share a cell, unless they are known to be `distinct`.
+    """
     spacing = typical_step(values) or 1.0
     order = np.argsort(values, kind="stable")
     steps = np.diff(values[order]) / spacing
     # On an irregular line two close shots are neighbours; on a regular one they are a reshoot.
-    regular = not len(steps) or np.mean(np.abs(steps - np.rint(steps)) < 0.25) > 0.85
-    advance = np.where(steps < (0.25 if regular else 0.02), 0, np.maximum(1, np.floor(steps + 0.3)))
+    regular = not len(steps) or np.mean(np.cos(2 * np.pi * steps)) > 0.45
+    repeat = steps <= (0 if distinct else 0.45 if regular else 0.02)
     cells = np.empty(len(values), np.int64)
+    advance = np.where(repeat, 0, np.maximum(1, np.floor(steps + 0.3)))
     cells[order] = np.concatenate([[0], np.cumsum(advance)])
     return cells
+
+
+def count_passes(values: Reals) -> Indices:
+    """Number the passes over a line, in the order of shooting: one ends where values turn back.
+
+    If they turn all the time, the order is not that of one source, and all count as one pass.
+    """
+    steps = np.diff(values)
+    signs = (np.sign(steps) * (np.abs(steps) > typical_step(values) / 4)).tolist()
+    begins, heading = np.zeros(len(values), np.int64), 0
+    for step, sign in enumerate(signs):
+        if sign * heading < 0:
+            # A shot that repeats the place of the turn opens the way back.
+            begins[step + 1 - (signs[step - 1] == 0)], heading = 1, 0
+        else:
+            heading = sign or heading
+    passes = np.cumsum(begins)
+    return passes if len(values) >= _SHORTEST_PASS * (passes[-1] + 1) else np.zeros_like(passes)
 
 
 def split_at_jumps(cells: Indices) -> Indices:

@@ -94,8 +94,11 @@ class Location:
     def read(self) -> bytes:
         return bytes(self._files.cat_file(self.address))
 
-    def write(self, content: bytes) -> None:
-        """Replace a file at one stroke: a reader sees the old content or the new."""
+    def write(self, content: bytes, durable: bool = False) -> None:
+        """Replace a file at one stroke: a reader sees the old content or the new.
+
+        If `durable`, that also holds after the machine crashes.
+        """
         if not self.is_local:
             self._files.pipe_file(self.address, content)
             return
@@ -103,7 +106,11 @@ class Location:
         path.parent.mkdir(parents=True, exist_ok=True)
         partial = path.with_name(f"{path.name}.{uuid.uuid4().hex}.partial")
         try:
-            partial.write_bytes(content)
+            with partial.open("wb") as file:
+                file.write(content)
+                if durable:
+                    file.flush()
+                    os.fsync(file.fileno())
             partial.replace(path)
         finally:
             partial.unlink(missing_ok=True)

@@ -15,6 +15,7 @@ from seisdeblend.operators.base import Indices, Mask, Samples
 from seisdeblend.survey.blocks import Block, Chunking
 from seisdeblend.survey.catalogue import Catalogue
 from seisdeblend.survey.grid import SourceGrid
+from seisdeblend.survey.location import Location
 from seisdeblend.survey.store import Store, kind_at
 from seisdeblend.survey.survey_store import SurveyStore
 
@@ -71,7 +72,16 @@ class ResultStore(Store):
 
     kind = "result"
     made_by = "run"
+    repair = "the `seisdeblend run` command, which solves damaged gathers again"
     volume = "deblended"
+
+    def __init__(self, location: Location) -> None:
+        super().__init__(location)
+        self.latest: dict[str, np.ndarray] = {}
+        """Newer values of whole arrays, for a run that has not ended and so not saved them."""
+
+    def read(self, name: str, index: tuple[Any, ...] = ()) -> np.ndarray:
+        return self.latest[name][index] if name in self.latest else super().read(name, index)
 
     def create(
         self,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import uuid
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
 from itertools import product
@@ -33,6 +33,7 @@ class Store:
     kind: ClassVar[str]
     made_by: ClassVar[str]
     """The command that writes this kind, for messages."""
+    repair: ClassVar[str] = "the `seisdeblend ingest` command with --overwrite"
     volume: ClassVar[str]
     """The name of the (receiver, source, time) array."""
 
@@ -74,11 +75,13 @@ class Store:
         *,
         overwrite: bool = False,
         take_over: bool = False,
+        before_clearing: Callable[[], object] = lambda: None,
     ) -> Iterator[Self]:
         """Lock a location for writing.
 
         `recipe` is all that decides the content, as JSON with telling keys. A store made from
         the same recipe is continued. Otherwise the location is empty, and `is_new` is true.
+        `before_clearing` may raise, to save an old store from work that could not begin.
         """
         store = cls(Location.of(given))
         found = kind_at(store.location)
@@ -90,6 +93,8 @@ class Store:
         try:
             store._recipe = json.loads(json.dumps(recipe))
             if overwrite or store.is_new:
+                if not store.is_new:
+                    before_clearing()
                 store.clear()
             elif changed := _differences(store.attributes["recipe"], store._recipe):
                 raise InputError(
@@ -155,11 +160,14 @@ class Store:
         array = self.array(name)
         try:
             return np.asarray(array.oindex[index] if index else array[...])
-        except (ValueError, RuntimeError) as error:
-            raise CorruptStoreError(
-                f"{self._find_damage(name, index)} is corrupt ({error}). Restore it from a copy, "
-                f"or repeat `seisdeblend {self.made_by}`."
-            ) from None
+        except (ValueError, RuntimeError, OSError) as error:
+            fault = f"cannot be read: {error}" if isinstance(error, OSError) else "is corrupt"
+            raise self.damaged(self._find_damage(name, index), fault) from None
+
+    def damaged(self, file: Location, fault: str) -> CorruptStoreError:
+        return CorruptStoreError(
+            f"{file} {fault}. Restore it from a copy, or repeat {self.repair}."
+        )
 
     def write(self, name: str, index: tuple[Any, ...], values: Any) -> None:
         self.array(name)[index or ...] = values
@@ -305,7 +313,7 @@ class Store:
             pairs = zip(place, sizes, strict=True)
             try:
                 array[tuple(slice(at * size, (at + 1) * size) for at, size in pairs)]
-            except (ValueError, RuntimeError):
+            except (ValueError, RuntimeError, OSError):
                 return self.location / name / "/".join(["c", *map(str, place)])
         return self.location / name
 
@@ -313,6 +321,12 @@ class Store:
 def kind_at(location: Location) -> str | None:
     """ "survey" or "result"; None if there is no store of ours."""
     root = (location / "zarr.json").read_json()
+    if root is None and (location / _PROGRESS).exists() and (location / "zarr.json").exists():
+        root = (location / "zarr.json").read_json()  # it may have appeared just now
+        if root is None:
+            raise CorruptStoreError(
+                f"{location / 'zarr.json'} is corrupt. Restore it from a copy, or delete the store."
+            )
     attributes = root.get("attributes", {}) if isinstance(root, dict) else {}
     if "seisdeblend_format" not in attributes:
         return None
@@ -326,7 +340,7 @@ def kind_at(location: Location) -> str | None:
 
 def _write_group(location: Location, attributes: Mapping[str, Any]) -> None:
     group = {"zarr_format": 3, "node_type": "group", "attributes": attributes}
-    (location / "zarr.json").write(json.dumps(group, indent=1).encode())
+    (location / "zarr.json").write(json.dumps(group, indent=1).encode(), durable=True)
 
 
 def _differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:

@@ -58,7 +58,7 @@ def test_the_solver_that_the_architecture_page_adds_works(monkeypatch):
 def test_help_answers_without_the_numerical_stack():
     script = (
         "import sys; from seisdeblend.cli.main import run_command; run_command(['run', '--help']);"
-        "print(sorted({'numpy', 'pandas', 'dask', 'numba', 'zarr', 'pydantic'} & set(sys.modules)))"
+        "print(sorted({'numpy', 'pandas', 'dask', 'numba', 'zarr', 'scipy'} & set(sys.modules)))"
     )
     shown = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True

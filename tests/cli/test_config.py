@@ -23,6 +23,13 @@ def test_flags_win_over_the_file(tmp_path, encoding):
     assert (given.cluster(None, None).workers, given.cluster("local", 5).workers) == (3, 5)
 
 
+def test_queue_options_need_a_queue_unless_the_flag_says_otherwise(tmp_path):
+    given = job(tmp_path, b"[cluster]\nworker = 4\n")
+    with pytest.raises(InputError, match="worker can only be options of a queue"):
+        given.cluster(None, None)
+    assert given.cluster("threads", None).kind == "threads"
+
+
 @pytest.mark.parametrize(
     "content, assignments, clue",
     [

@@ -3,7 +3,7 @@ import pytest
 from helpers import DT, pseudo_deblend, snr
 from surveys import line, save, volume
 
-from seisdeblend import InputError, blend, deblend
+from seisdeblend import InputError, blend, deblend, open_survey
 from seisdeblend.survey import blocks
 
 
@@ -45,3 +45,11 @@ def test_refusals(tmp_path, blended, options, clue):
     with pytest.raises(InputError, match=clue):
         blend(line(blended=blended)[1], tmp_path / "s.zarr", **options)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_store_that_is_read_lazily_is_not_overwritten(tmp_path):
+    truth, clean = line(blended=False)
+    path = save(clean, tmp_path / "c.zarr")
+    with pytest.raises(InputError, match="would change the input"):
+        blend(open_survey(path).isel(receiver=[0, 1]), path, overwrite=True)
+    np.testing.assert_array_equal(volume(path, "blended"), truth)

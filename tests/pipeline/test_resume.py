@@ -231,3 +231,13 @@ def test_a_kill_changes_nothing(tmp_path, result, split, victim):
         assert process.returncode == 0, messages
     assert open_survey(result).attrs["complete"]
     assert snr(expected, volume(result) + 1e-20) > (80 if split == "frequency" else 300)
+
+
+def test_damaged_metadata_is_not_taken_for_a_new_store(survey, result):
+    deblend(survey, result, receivers=[1])
+    (result / "progress/seisdeblend-lock.1").touch()
+    (result / "zarr.json").write_text("")
+    written = stamps(result)
+    with pytest.raises(SeisdeblendError, match=r"zarr\.json is corrupt"):
+        deblend(survey, result)
+    assert stamps(result) == written

@@ -215,3 +215,32 @@ def test_the_records_of_a_dataset_are_not_changed(tmp_path):
     np.testing.assert_array_equal(
         survey["blended"][0], pseudo_deblend(truth[0], survey["firing_time"].values)
     )
+
+
+def test_a_run_of_dead_traces_is_rebuilt_whole(tmp_path):
+    truth, survey = line(receivers=1)
+    dead = (np.arange(48) >= 20) & (np.arange(48) < 26)
+    survey["live"] = ("source", ~dead)
+    result = deblend(survey, tmp_path / "r.zarr", rebuild=True)
+    assert result["rebuilt"].values[:, 0].tolist() == dead.tolist()
+    assert snr(truth[0, dead], volume(result)[0, dead]) > 10
+
+
+def test_a_cluster_that_cannot_start_does_not_cost_the_old_result(tmp_path):
+    before = volume(deblend(line()[1], tmp_path / "r.zarr"))
+    with pytest.raises(InputError, match="does not exist"):
+        deblend(
+            line()[1],
+            tmp_path / "r.zarr",
+            overwrite=True,
+            client=Cluster(kind=str(tmp_path / "no.json")),
+        )
+    np.testing.assert_array_equal(volume(tmp_path / "r.zarr"), before)
+
+
+def test_frequency_slices_share_out_a_gather_too_large_for_one_job(tmp_path):
+    run = Run(patch()[1], "rank-reduction", {}, {"split": "frequency"})
+    job = {"kind": "pbs", "cores": 8, "memory": "1MiB"}
+    with pytest.raises(InputError, match="memory"):
+        run.describe(Cluster(workers=1, **job))
+    assert "Workers: 20" in run.describe(Cluster(workers=20, **job))

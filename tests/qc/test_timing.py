@@ -69,9 +69,9 @@ def test_errors_are_found_within_a_millisecond_and_the_corrected_log_recovers(tm
         return snr(truth, volume(deblend(survey, tmp_path / f"{name}-result.zarr")))
 
     best, spoilt = quality("true"), quality("wrong")
-    found = correct_timing(tmp_path / "wrong-result.zarr", tmp_path / "corrected.csv")
+    found, measured = correct_timing(tmp_path / "wrong-result.zarr", tmp_path / "corrected.csv")
     errors = np.array([found.get(1 + shot, 0) for shot in range(SHOTS)])
-    assert np.abs(errors - late).max() < 1e-3 and len(found) <= 7
+    assert np.abs(errors - late).max() < 1e-3 and len(found) <= 7 and measured == 1
     assert spoilt < best - 10 and quality("corrected") > best - 1
 
     write_report(tmp_path / "wrong-result.zarr", tmp_path / "report.html")

@@ -137,3 +137,46 @@ def test_a_layout_that_is_far_too_sparse_is_refused_with_its_figures():
         arrange(800, None, line, 2.0 * line + np.tile(np.arange(8), 100))
     with pytest.raises(InputError, match="64 panels"):
         arrange(64, None, np.arange(64))
+
+
+def test_a_streamer_line_shot_out_and_back_is_no_reshoot():
+    x = 25.0 * np.r_[0:40, 39:-1:-1]
+    xy = np.stack([x, 0 * x], -1)
+    assert shapes(arrange(80, xy, towed=True)[0]) == [(40,), (40,)]
+    assert shapes(arrange(80, xy)[0]) == [(40,)]
+
+
+@pytest.mark.parametrize("back_and_forth", [True, False])
+def test_point_numbers_that_come_round_again_begin_a_new_line(back_and_forth):
+    _, row, column = carpet()
+    column = column if back_and_forth else np.arange(len(row)) % 40
+    assert_same_lattice(arrange(len(row), points=column + 1.0)[0], row, column)
+
+
+def test_line_names_are_in_natural_order_and_one_gun_changes_nothing():
+    _, row, column = carpet()
+    names = np.char.add("L", (row + 1).astype(str))
+    assert_same_lattice(
+        arrange(len(row), None, names, 1.0 * column, np.zeros(len(row)))[0], row, column
+    )
+
+
+@pytest.mark.parametrize("direction", [(1, 0), (0, 1)])
+def test_a_short_second_line_is_not_taken_for_reshoots(direction):
+    main = np.stack([25.0 * np.arange(120), np.zeros(120)], -1)
+    second = [1000, 400] + 25.0 * np.arange(20)[:, None] * direction
+    assert len(set(arrange(140, np.concatenate([main, second]))[0].layout().cells)) == 140
+
+
+@pytest.mark.parametrize(
+    "stations, scatter", [(np.repeat(np.arange(60), 4), 0.3), (np.r_[0:200, 50:150], 2.0)]
+)
+def test_repeated_shots_share_their_station_in_spite_of_scatter(stations, scatter, rng):
+    xy = np.stack([25.0 * stations, 0 * stations], -1) + rng.normal(0, scatter, (len(stations), 2))
+    np.testing.assert_array_equal(arrange(len(xy), xy)[0].layout().cells, stations)
+
+
+def test_flip_flop_guns_are_told_apart_within_a_named_sail_line():
+    sail, shot = np.divmod(np.arange(6 * 80), 80)
+    xy = np.stack([25.0 * shot, 100.0 * sail + 50 * (shot % 2)], -1)
+    assert shapes(arrange(len(xy), xy, sail)[0]) in ([(12, 40)], [(12, 41)])
