@@ -15,6 +15,7 @@ from benchmarks.tools import COMMAND, process_cost, table
 from seisdeblend import Cluster, ingest_segy
 
 SAMPLES, INTERVAL = 1000, 0.004
+APART = 5003  # samples between the stretches of noise that neighbouring receivers hear
 TRACE = np.dtype(
     {
         "names": ["ffid", "channel", "code", "scalar", "source_x", "receiver_x", "samples"],
@@ -87,7 +88,7 @@ def _write_survey(folder: Path, shots: int, receivers: int) -> tuple[Path, Path]
     """Records cut from a recording of noise, so that their overlaps agree."""
     rng = np.random.default_rng(0)
     starts = SAMPLES // 2 * np.arange(shots) + rng.integers(0, SAMPLES // 2, shots)
-    noise = rng.standard_normal(starts[-1] + SAMPLES + 7 * receivers, np.float32)
+    noise = rng.standard_normal(starts[-1] + SAMPLES + APART * receivers, np.float32)
     windows = np.lib.stride_tricks.sliding_window_view(noise, SAMPLES)
     head = np.zeros(1800, ">i2")
     head[[1608, 1610, 1612]] = round(INTERVAL * 1e6), SAMPLES, 5
@@ -99,7 +100,7 @@ def _write_survey(folder: Path, shots: int, receivers: int) -> tuple[Path, Path]
         file.write(head.tobytes())
         for shot, start in enumerate(starts, 1):
             record["ffid"], record["source_x"] = shot, 25 * shot
-            record["samples"] = windows[start : start + 7 * receivers : 7]
+            record["samples"] = windows[start : start + APART * receivers : APART]
             file.write(record.data)
     rows = (f"{shot},{start * INTERVAL:.3f}\n" for shot, start in enumerate(starts, 1))
     log.write_text("ffid,time\n" + "".join(rows))

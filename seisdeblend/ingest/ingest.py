@@ -213,13 +213,13 @@ def _fill(archive: SegyArchive, files: FileSet, workers: Workers) -> None:
     if kept:
         _log.info("kept %s parts from the interrupted ingest", f"{kept:,}")
     warnings = {
-        "non-finite": "samples are not finite; they are kept out of the deblending",
-        "silent": "traces hold nothing but zeros or non-finite samples, and are treated as dead",
-        "off the grid": "records span slices whose samples are out of step; nothing is resampled, "
-        "so the lesser part of each is left as a gap",
+        "non-finite": "non-finite samples, which are kept out of the deblending",
+        "silent": "traces of nothing but zeros or non-finite samples, which are treated as dead",
+        "off the grid": "records that span slices whose samples are out of step, and so keep "
+        "only their larger part",
     }
     for kind, warning in warnings.items():
         if counts[kind]:
-            _log.warning("%s %s", f"{counts[kind]:,}", warning)
+            _log.warning("%s: %s", warning, f"{counts[kind]:,}")
     archive.remove_notes()
     archive.survey.mark_complete(trace_counts={"stored": 0, **counts})

@@ -152,8 +152,7 @@ def _fingerprint(arrays: list[np.ndarray]) -> int:
     """Tells a lost file, which reads as its fill value. Damage fails the store's own checksums."""
     total = 0
     for array in arrays:
-        taken = array[..., :: max(1, array.shape[-1] // 16)] if array.ndim == 3 else array
-        if taken.dtype.kind == "f":  # every NaN reads back as the same one
-            taken = np.nan_to_num(taken, nan=1.0)
-        total = zlib.crc32(np.ascontiguousarray(taken).data, total)
+        if array.dtype.kind == "f":  # a few samples of each trace are enough
+            array = np.nan_to_num(array[..., :: max(1, array.shape[-1] // 4)], nan=1.0)
+        total = zlib.crc32(np.ascontiguousarray(array).data, total)
     return total

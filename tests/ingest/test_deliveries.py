@@ -170,6 +170,19 @@ def test_faults_of_continuous_data(line, tmp_path, refused, ingest, caplog):
     refused("trace 1 of node0.sgy has no complete date", **settings)
 
 
+def test_slices_that_are_out_of_step_are_not_joined(line, tmp_path, ingest, caplog):
+    settings = write_nodes(tmp_path, line, line.times) | {"files": tmp_path / "node0.sgy"}
+    begins = [0, 9.002]  # half a sample late
+    slices = record(line.truth[:, :1], line.times, begins, 2250)[:, 0]
+    fields = clock_fields(begins) | {(233, "i4"): [0, 2000], CHANNEL: 1}
+    (tmp_path / "node0.sgy").write_bytes(segy(slices, fields))
+    blended = volume(ingest(**settings))[:, 0]
+    expected = record(line.truth, line.times, stored(tmp_path)[1][:, 0], 256)[:, 0]
+    gaps = np.isnan(blended)
+    np.testing.assert_allclose(blended[~gaps], expected[~gaps], atol=1e-4)
+    assert 0 < gaps.sum(axis=1).max() <= 128 and "out of step" in caplog.text
+
+
 def write_two_boats(folder):
     truth = hyperbolas(12.5 * (np.arange(64) - 20))
     delays = np.round(np.random.default_rng(3).uniform(0, 0.4, 64), 6)

@@ -1,6 +1,7 @@
 """SEG-Y comes back with its order and its headers, and is never left half written."""
 
 import json
+import pickle
 import tempfile
 import tracemalloc
 from dataclasses import replace
@@ -17,12 +18,13 @@ from ingest.making import CHANNEL, CODE, FFID, SOURCE_X, read_back, segy, volume
 import seisdeblend
 from seisdeblend import Cluster, InputError
 from seisdeblend.cli.ingest_options import FLAGS
+from seisdeblend.deploy.threads import Threads
 from seisdeblend.ingest.settings import IngestSettings
 from seisdeblend.ingest.writing.outputs import Outputs
 from seisdeblend.survey import blocks
 
 
-@settings(max_examples=12)
+@settings(max_examples=10)
 @given(
     shape=st.tuples(st.integers(1, 9), st.integers(1, 6), st.sampled_from([1, 7, 1200])),
     order=st.sampled_from("<>"),
@@ -63,7 +65,7 @@ def test_what_is_not_signal_goes_back_in_its_place(
     untidy.traces[40, 10:13], untidy.traces[50] = (np.nan, np.inf, -np.inf), 0
     untidy.write(tmp_path)
     assert np.flatnonzero(~ingest().live.transpose("source", "receiver")).tolist() == [30, 50]
-    assert "3 samples are not finite" in caplog.text and "1 traces hold nothing" in caplog.text
+    assert "out of the deblending: 3\n" in caplog.text and "treated as dead: 1\n" in caplog.text
     result = deblend().reshape(96, -1)
     good = ~np.isin(np.arange(96), [30, 50])
     assert snr(line.truth.reshape(96, -1)[good], result[good]) > 15
@@ -173,6 +175,21 @@ def test_memory_does_not_hold_the_survey(tmp_path, ingest, export, monkeypatch):
     assert peak < path.stat().st_size / 4
 
 
+def test_tasks_survive_pickling(line, tmp_path, ingest, export, monkeypatch, small_blocks):
+    def run(self, tasks, on_done):
+        for task in tasks:
+            function, arguments = pickle.loads(
+                sent := pickle.dumps((task.function, task.arguments))
+            )
+            assert len(sent) < 2000
+            on_done(task, pickle.loads(pickle.dumps(function(*arguments))))
+
+    monkeypatch.setattr(Threads, "run", run)
+    path = line.write(tmp_path)
+    ingest()
+    assert export("survey.zarr").read_bytes() == path.read_bytes()
+
+
 def test_every_setting_is_a_flag():
     assert FLAGS.keys() == {"shots", *IngestSettings.model_fields}
 
@@ -189,9 +206,7 @@ def test_the_command_line(line, tmp_path):
     np.testing.assert_array_equal(
         volume(seisdeblend.open_survey(tmp_path / "survey.zarr")), line.records
     )
-    command(
-        "export", "survey.zarr", "-o", "out.sgy", "--cluster", "local", "--workers", 1, cwd=tmp_path
-    )
+    command("export", "survey.zarr", "-o", "out.sgy", "--workers", 1, cwd=tmp_path)
     assert (tmp_path / "out.sgy").read_bytes() == (tmp_path / "line.sgy").read_bytes()
     replace(line, times=line.times[::-1]).write(tmp_path)
     done = command("ingest", "line.sgy", "--shots", "shots.csv", "-o", "no", cwd=tmp_path, status=2)

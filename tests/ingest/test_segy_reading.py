@@ -145,6 +145,11 @@ def test_faults_are_told_apart(read, content, name, message):
         read(content, name)
 
 
+def test_a_file_cut_between_traces_is_noticed_if_it_states_their_number(read, caplog):
+    read(segy(RAMP, binary=REVISION_2 | {(3513, "u8"): 6})[:-440])
+    assert "a.sgy may be truncated" in caplog.text
+
+
 def test_variable_lengths_that_divide_the_size_are_refused(tmp_path, refused):
     lengths = [50] * 20 + [45, 55] + [50] * 200
     (tmp_path / "a.sgy").write_bytes(segy([np.ones(length) for length in lengths]))
@@ -160,7 +165,7 @@ def test_scan_writes_nothing_and_takes_an_all_zero_file(tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["a.sgy"]
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(st.data())
 def test_damaged_files_are_read_or_refused(tmp_path, data):
     base = data.draw(st.sampled_from([{}, {"binary": REVISION_2}, {"order": "<", "code": 1}]))

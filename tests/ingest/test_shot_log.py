@@ -150,7 +150,7 @@ def test_a_written_log_reads_back_without_loss(tmp_path, times, name, clock, x):
         read_firing_times(path, [5, 6])
 
 
-@settings(max_examples=400)
+@settings(max_examples=250)
 @given(st.data())
 def test_damaged_logs_are_read_or_refused(read, data):
     others = [

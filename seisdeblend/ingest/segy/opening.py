@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from seisdeblend.errors import InputError, listed
+from seisdeblend.ingest.segy.fields import FILE_HEADER_BYTES, Binary
 from seisdeblend.ingest.segy.files import FileSet, SegyFile
 from seisdeblend.ingest.segy.layout import inspect
 from seisdeblend.ingest.segy.samples import IBM, unnormalised_share
@@ -55,6 +56,11 @@ def open_files(paths: Sequence[Path], settings: IngestSettings) -> FileSet:
             "--sample-format ieee; pass --sample-format ibm to confirm the label.",
             listed(suspects, 3),
         )
+    if short := [file.name for file in files if _stated_traces(file) > file.traces]:
+        _log.warning(
+            "%s may be truncated: bytes 3513-3520 promise more traces than there are",
+            listed(short, 3),
+        )
     return FileSet(files)
 
 
@@ -72,6 +78,13 @@ def check_intervals(files: FileSet) -> None:
                 f"{file.name} has {file.interval * 1e3:g} ms. Ingest them apart, or pass "
                 "--sample-interval if a header is wrong."
             )
+
+
+def _stated_traces(file: SegyFile) -> int:
+    """Zero if unknown. It is no reason to refuse: programs that pick traces leave it stale."""
+    if not file.revision.startswith("2"):
+        return 0
+    return int(Binary.TRACES.read(file.read_bytes(0, FILE_HEADER_BYTES), file.order))
 
 
 def _looks_like_ieee(file: SegyFile) -> bool:
