@@ -95,12 +95,12 @@ def _write(job: Job, workers: Workers) -> int:
     firsts: list[Indices | None] = [None] * len(blocks)
     built = 0
     if exporter.rebuilds or not outputs.keeps_headers:
-        counts = workers.map(job.count_built, blocks, "Counting traces")
+        counts = workers.map(job.count_built, blocks, "counting traces")
         firsts, built = _number_built(blocks, counts, outputs.delivered)
     with outputs.writing(built):
-        lost = workers.map(job.write_block, zip(blocks, firsts, strict=True), "Exporting")
+        lost = workers.map(job.write_block, zip(blocks, firsts, strict=True), "exporting")
         if outputs.keeps_headers and (batches := exporter.archive.extra_batches()):
-            lost += workers.map(job.write_extras, batches, "Exporting auxiliary traces")
+            lost += workers.map(job.write_extras, batches, "exporting auxiliary traces")
     return sum(lost)
 
 

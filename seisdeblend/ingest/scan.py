@@ -125,7 +125,7 @@ def _layout_line(file: dict[str, Any]) -> str:
 
 def _contents(files: FileSet, amplitudes: bool, workers: Workers) -> dict[str, Any]:
     tasks = [([(it.file, it.rows) for it in batch], amplitudes) for batch in batches(files)]
-    tally = _merge(workers.map(_tally, tasks, "Scanning"))
+    tally = _merge(workers.map(_tally, tasks, "scanning"))
     ranges = zip(fields.STANDARD, tally.low.tolist(), tally.high.tolist(), strict=True)
     found: dict[str, Any] = {
         "headers": {

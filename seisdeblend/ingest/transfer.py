@@ -54,7 +54,7 @@ def transfer(archive: SegyArchive, files: FileSet, workers: Workers) -> tuple[Co
     names = set(json.loads(_note(archive, "parts")))
     parts: list[Part] = [*archive.survey.blocks(), *archive.extra_batches()]
     job = _Job(archive.survey.location, uuid.uuid4().hex)
-    outcomes = workers.map(job.fill, [part for part in parts if _name(part) in names], "Ingesting")
+    outcomes = workers.map(job.fill, [part for part in parts if _name(part) in names], "ingesting")
     total: Counter[str] = Counter()
     for counts, _ in outcomes:
         total.update(counts)

@@ -63,7 +63,8 @@ def describe(grid: SourceGrid, origin: str) -> str:
     """The geometry in a sentence."""
     layout = grid.layout()
     largest = max(layout.panels, key=lambda panel: np.prod(panel.shape))
-    size = " lines by ".join(f"{length:,}" for length in largest.shape) + " points"
+    size = " lines by ".join(f"{length:,}" for length in largest.shape) + " point"
+    size += "s" * (largest.shape[-1] > 1)
     text = f"{'a grid' if largest.is_grid else 'a line'} of {size}"
     if largest.positions is not None and largest.shape[-1] > 1:
         steps = [np.diff(largest.positions, axis=axis) for axis in range(len(largest.shape))]

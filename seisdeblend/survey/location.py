@@ -7,6 +7,7 @@ import os
 import posixpath
 import shutil
 import uuid
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -67,6 +68,13 @@ class Location:
     def exists(self) -> bool:
         return bool(self._files.exists(self.address))
 
+    def size(self) -> int:
+        """A file's bytes; zero if it is not there."""
+        try:
+            return int(self._files.size(self.address))
+        except FileNotFoundError:
+            return 0
+
     def names(self) -> list[str]:
         """The entries directly inside; none if there is no such folder."""
         try:
@@ -94,20 +102,21 @@ class Location:
     def read(self) -> bytes:
         return bytes(self._files.cat_file(self.address))
 
-    def write(self, content: bytes, durable: bool = False) -> None:
+    def write(self, content: bytes | Iterable[memoryview], durable: bool = False) -> None:
         """Replace a file at one stroke: a reader sees the old content or the new.
 
         If `durable`, that also holds after the machine crashes.
         """
+        parts = [content] if isinstance(content, bytes) else content
         if not self.is_local:
-            self._files.pipe_file(self.address, content)
+            self._files.pipe_file(self.address, b"".join(parts))
             return
         path = Path(self.address)
         path.parent.mkdir(parents=True, exist_ok=True)
         partial = path.with_name(f"{path.name}.{uuid.uuid4().hex}.partial")
         try:
             with partial.open("wb") as file:
-                file.write(content)
+                file.writelines(parts)
                 if durable:
                     file.flush()
                     os.fsync(file.fileno())

@@ -16,6 +16,7 @@ from seisdeblend.survey.blocks import Block, Chunking
 from seisdeblend.survey.catalogue import Catalogue
 from seisdeblend.survey.grid import SourceGrid
 from seisdeblend.survey.location import Location
+from seisdeblend.survey.shards import write_whole_file
 from seisdeblend.survey.store import Store, kind_at
 from seisdeblend.survey.survey_store import SurveyStore
 
@@ -72,6 +73,7 @@ class ResultStore(Store):
 
     kind = "result"
     made_by = "run"
+    changeable = (*PER_RECEIVER, "convergence", "done", "timing_error")
     repair = "the `seisdeblend run` command, which solves damaged gathers again"
     volume = "deblended"
 
@@ -149,14 +151,8 @@ class ResultStore(Store):
 
     def write_traces(self, block: Block, traces: Traces) -> None:
         """Write the block of one shard."""
-        tall, wide = self.chunking.shard
-        file = f"c/{block.receivers.start // tall}/{block.sources.start // wide}"
         for name, values in vars(traces).items():
-            try:
-                self.write(name, block.index, values)
-            except (ValueError, RuntimeError):  # zarr reads the old file first, and it is corrupt
-                (self.location / name / file).remove()
-                self.write(name, block.index, values)
+            write_whole_file(self, name, block, values)
 
     # A tile's sources are scattered over shards that other tiles need too. So each tile is
     # staged in a file of its own, and one task then assembles the gather.

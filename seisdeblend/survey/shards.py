@@ -1,15 +1,13 @@
 """Writing a block's file directly, in zarr's own format.
 
 zarr joins the chunks of a shard by repeated copying, on one thread for the whole process. That
-takes several times as long as the disk does, and ingest writes nothing else.
+takes several times as long as the disk does, and ingest does little else.
 """
 
 from __future__ import annotations
 
-import uuid
 from collections.abc import Iterator
 from itertools import product
-from pathlib import Path
 
 import google_crc32c
 import numpy as np
@@ -38,19 +36,7 @@ def write_whole_file(store: Store, name: str, block: Block, values: np.ndarray) 
         parts = _shard(values, array.chunks, size)
     else:
         parts = _checksummed(np.frombuffer(Zstd(1).encode(_padded(values, size, 0)), np.uint8))
-    file = store.location / name / "/".join(["c", *map(str, place)])
-    if not file.is_local:
-        file.write(b"".join(part.data for part in parts))
-        return
-    path = Path(file.address)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f"{path.name}.{uuid.uuid4().hex}.partial")
-    try:
-        with partial.open("wb") as stream:
-            stream.writelines(part.data for part in parts)
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    store.file(name, place).write(part.data for part in parts)
 
 
 def _shard(
@@ -61,6 +47,8 @@ def _shard(
     index = np.full((size[0] // tall, size[1] // wide, 2), _NO_CHUNK, "<u8")
     for top, left in product(range(0, values.shape[0], tall), range(0, values.shape[1], wide)):
         content = _padded(values[top : top + tall, left : left + wide], chunk, np.nan)
+        if np.isnan(content.flat[0]) and np.isnan(content).all():
+            continue  # off a rolling spread; it reads as NaN anyway
         yield from _checksummed(content)
         index[top // tall, left // wide] = offset, content.nbytes + 4
         offset += content.nbytes + 4

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import uuid
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
 from itertools import product
@@ -22,6 +22,7 @@ from seisdeblend.survey.blocks import Chunking
 from seisdeblend.survey.catalogue import COORDINATES, Catalogue
 from seisdeblend.survey.location import Location, PathOrUrl
 from seisdeblend.survey.lock import Lock
+from seisdeblend.survey.manifest import Manifest
 
 FORMAT = 1
 _PROGRESS = "progress"
@@ -33,6 +34,8 @@ class Store:
     kind: ClassVar[str]
     made_by: ClassVar[str]
     """The command that writes this kind, for messages."""
+    changeable: ClassVar[tuple[str, ...]] = ()
+    """Arrays that may be written again after the store is complete."""
     repair: ClassVar[str] = "the `seisdeblend ingest` command with --overwrite"
     volume: ClassVar[str]
     """The name of the (receiver, source, time) array."""
@@ -158,11 +161,17 @@ class Store:
     def read(self, name: str, index: tuple[Any, ...] = ()) -> np.ndarray:
         """Read by slices or index arrays, one for each leading axis. Checksums are verified."""
         array = self.array(name)
+        for place in self._places(name, index):
+            if self._manifest.lists(name, place) and not self.file(name, place).size():
+                raise self.damaged(self.file(name, place), "is missing or empty")
         try:
             return np.asarray(array.oindex[index] if index else array[...])
         except (ValueError, RuntimeError, OSError) as error:
             fault = f"cannot be read: {error}" if isinstance(error, OSError) else "is corrupt"
             raise self.damaged(self._find_damage(name, index), fault) from None
+
+    def file(self, name: str, place: Iterable[int]) -> Location:
+        return self.location / name / "/".join(["c", *map(str, place)])
 
     def damaged(self, file: Location, fault: str) -> CorruptStoreError:
         return CorruptStoreError(
@@ -254,6 +263,7 @@ class Store:
 
     def mark_complete(self, **attributes: Any) -> None:
         self.lock.check()
+        Manifest.write(self.location, self.changeable)
         self.update(complete=True, **attributes)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Consolidated metadata")  # not yet in the v3 spec
@@ -266,7 +276,9 @@ class Store:
         (self.location / _PROGRESS / "records").remove()
         for name in set(self.location.names()) - {_PROGRESS}:
             (self.location / name).remove()
+        Manifest.remove(self.location)
         self._arrays.clear()
+        vars(self).pop("_manifest", None)
 
     # Records of finished work. A task writes its record last.
 
@@ -303,19 +315,34 @@ class Store:
                 "replaces it. Choose another output."
             )
 
+    @cached_property
+    def _manifest(self) -> Manifest:
+        return Manifest(self.location)
+
+    def _places(self, name: str, index: tuple[Any, ...]) -> Iterator[tuple[int, ...]]:
+        """The place, in an array's grid of files, of each file that a selection touches."""
+        array = self.array(name)
+        index = (*index, *[slice(None)] * (array.ndim - len(index)))
+        axes = zip(array.shape, index, array.shards or array.chunks, strict=True)
+        return product(*(_touched(*axis) for axis in axes))
+
     def _find_damage(self, name: str, index: tuple[Any, ...]) -> Location:
         """The first file of a selection that does not read."""
         array = self.array(name)
-        sizes = array.shards or array.chunks
-        index = (*index, *[slice(None)] * (array.ndim - len(index)))
-        axes = zip(array.shape, index, sizes, strict=True)
-        for place in product(*(np.unique(np.arange(n)[part] // size) for n, part, size in axes)):
-            pairs = zip(place, sizes, strict=True)
+        for place in self._places(name, index):
+            pairs = zip(place, array.shards or array.chunks, strict=True)
             try:
                 array[tuple(slice(at * size, (at + 1) * size) for at, size in pairs)]
             except (ValueError, RuntimeError, OSError):
-                return self.location / name / "/".join(["c", *map(str, place)])
+                return self.file(name, place)
         return self.location / name
+
+
+def _touched(length: int, part: Any, size: int) -> Iterable[int]:
+    if isinstance(part, slice):
+        start, stop, _ = part.indices(length)
+        return range(start // size, -(-stop // size)) if start < stop else ()
+    return [int(place) for place in np.unique(np.asarray(part) // size)]
 
 
 def kind_at(location: Location) -> str | None:

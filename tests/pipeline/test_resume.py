@@ -12,7 +12,7 @@ import zarr
 from helpers import COMMAND, command, snr
 from surveys import flip_bit, line, patch, save, stamps, volume
 
-from seisdeblend import InputError, SeisdeblendError, deblend, open_survey
+from seisdeblend import InputError, SeisdeblendError, deblend, export_segy, open_survey
 from seisdeblend.pipeline.job import Job
 from seisdeblend.pipeline.summary import describe_status
 from seisdeblend.survey import lock
@@ -241,3 +241,20 @@ def test_damaged_metadata_is_not_taken_for_a_new_store(survey, result):
     with pytest.raises(SeisdeblendError, match=r"zarr\.json is corrupt"):
         deblend(survey, result)
     assert stamps(result) == written
+
+
+@pytest.mark.parametrize(
+    "lost", ["blended/c/0/0/0", "live/c/0/0", "record_start/c/0/0", "firing_time/c/0"]
+)
+def test_a_file_lost_from_the_survey_is_named_and_never_read_as_blank(survey, result, lost):
+    (survey / lost).unlink()
+    with pytest.raises(SeisdeblendError, match=f"{lost} is missing"):
+        deblend(survey, result)
+
+
+def test_a_file_lost_from_a_finished_result_is_not_exported(survey, result, tmp_path):
+    deblend(survey, result)
+    (result / "deblended/c/1/0/0").write_bytes(b"")
+    with pytest.raises(SeisdeblendError, match="deblended/c/1/0/0 is missing or empty"):
+        export_segy(result, tmp_path / "out.sgy")
+    assert not list(tmp_path.glob("out*"))

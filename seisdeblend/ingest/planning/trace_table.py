@@ -100,7 +100,7 @@ class TraceTable:
         self._rows = Rows(self.wanted.dtype)
         self.counts = dict.fromkeys(("auxiliary", "dummy", "dead"), 0)
         tasks = [Task(_read_batch, (parts, self.wanted)) for parts in batches(files)]
-        with progress("Reading headers", files.traces) as advance:
+        with progress("reading headers", files.traces) as advance:
 
             def keep(_: Task, outcome: Any) -> None:
                 if isinstance(outcome, BaseException):
