@@ -166,6 +166,7 @@ def _lay_out(archive: SegyArchive, plan: Plan, given: Sequence[Path]) -> None:
     attributes = {
         "delivery": plan.delivery,
         "cut": plan.cut if plan.delivery == "shot records" else None,
+        "last_record": plan.last_record,
         "geometry": plan.geometry,
         "counts": table.counts,
         "receiver_key": [str(field) for field in plan.spread.key_fields],

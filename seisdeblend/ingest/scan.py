@@ -19,7 +19,6 @@ from seisdeblend.ingest.planning.plan import Companions, Plan, make_plan
 from seisdeblend.ingest.planning.trace_table import TraceTable, batches
 from seisdeblend.ingest.segy import fields
 from seisdeblend.ingest.segy.files import FileSet, SegyFile
-from seisdeblend.ingest.segy.header_time import NO_TIME, HeaderTime
 from seisdeblend.ingest.segy.opening import Paths, check_intervals, find_files, open_files
 from seisdeblend.ingest.settings import IngestSettings
 from seisdeblend.survey.location import Location
@@ -29,7 +28,6 @@ if TYPE_CHECKING:
 
     from seisdeblend.deploy.settings import Cluster
 
-_SLICE_SECONDS = 25  # few shot records are this long
 _FILES_SHOWN = 5
 
 
@@ -176,7 +174,8 @@ def _survey(
     found: dict[str, Any] = {"problems": problems}
     try:
         check_intervals(files)
-        if companions.log is None and (settings.continuous or _are_slices(files, settings)):
+        unlogged = settings.continuous and companions.log is None
+        if unlogged or companions.suggest_slices(files, settings):
             problems.append(
                 "these look like continuous slices, which need a log and a record length"
             )
@@ -190,8 +189,16 @@ def _survey(
             if not keyed or not (key := suggest_receiver_key(table, fixed="--towed" in str(error))):
                 raise
             problems.append(str(error))
-        settings = settings.model_copy(update={"receiver_key": key})
-        found |= _described(make_plan(TraceTable(files, settings, workers), companions, settings))
+        rekeyed = settings.model_copy(update={"receiver_key": key})
+        try:
+            plan = make_plan(TraceTable(files, rekeyed, workers), companions, rekeyed)
+            return found | _described(plan), rekeyed
+        except InputError:
+            if "--towed" not in problems[-1]:
+                settings = rekeyed
+                raise
+        settings = settings.model_copy(update={"towed": True})
+        found |= _described(make_plan(table, companions, settings))
     except InputError as error:
         problems.append(str(error))
     return found, settings
@@ -201,16 +208,6 @@ def _described(plan: Plan) -> dict[str, Any]:
     receivers, sources, _ = plan.catalogue.shape
     towed = plan.catalogue.receivers.towed
     return {"sources": sources, "receivers": receivers, "towed": towed, "geometry": plan.geometry}
-
-
-def _are_slices(files: FileSet, settings: IngestSettings) -> bool:
-    """Long traces that are dated, and name no source position."""
-    file = files.files[0]
-    headers = file.read_headers(file.spread_rows(16))
-    dated = HeaderTime.parse("clock").read(headers, file.order, file.extended) != NO_TIME
-    sourced = any(field.read(headers, file.order).any() for field in fields.SOURCE_XY)
-    long = file.samples * file.interval >= _SLICE_SECONDS
-    return long and bool(dated.all()) and not sourced and settings.firing_time is None
 
 
 def _command(given: Sequence[Any], shots: Any, settings: IngestSettings) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import io
+import logging
 import os
 import re
 from collections.abc import Mapping
@@ -29,6 +30,7 @@ from seisdeblend.survey.segy_archive import SegyArchive
 from seisdeblend.survey.survey_store import SurveyStore
 
 Clock = Literal["utc", "relative"]
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,12 @@ def read_shot_log(path: Path, settings: IngestSettings, feet: bool = False) -> S
     """Coordinates are in `feet`, or else in metres, unless their titles say which."""
     table = read_table(path, settings)
     cells = table.cells
+    for role in ("shot", "point"):  # titles such as "source" and "station" may head names
+        spare = "ffid" in cells and "delay" not in cells and role not in settings.columns
+        if spare and role in cells and not any(map(numbers.is_number, cells[role])):
+            title = table.columns[role].title
+            _log.info("%s: %r holds no numbers, and is not used; see --column", path.name, title)
+            del cells[role]
     found: dict[str, Any] = {
         role: numbers.read_integers(table, role) for role in ("ffid", "shot") if _has(table, role)
     }

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import zlib
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
@@ -25,6 +24,7 @@ from seisdeblend.survey.catalogue import NANOSECONDS, Catalogue
 from seisdeblend.survey.dataset import open_survey
 from seisdeblend.survey.files import new_file
 from seisdeblend.survey.location import PathOrUrl
+from seisdeblend.survey.shards import checksum
 from seisdeblend.survey.survey_store import Records, SurveyStore
 from seisdeblend.synthetic.schedules import Schedule
 
@@ -68,7 +68,7 @@ def blend(
     visible = check_output(output, clean)
     recipe = {
         "unblended survey": clean.identity,
-        "firing schedule": f"crc32 of the times {zlib.crc32(times.tobytes()):08x}",
+        "firing schedule": f"checksum of the times {checksum(times):08x}",
     }
     claim = partial(SurveyStore.claim, output, recipe, overwrite=overwrite, take_over=take_over)
     with ExitStack() as stack:

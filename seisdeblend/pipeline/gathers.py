@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,6 +17,7 @@ from seisdeblend.solvers.layout import Layout
 from seisdeblend.survey.catalogue import NANOSECONDS, Catalogue
 from seisdeblend.survey.geometry import arrange
 from seisdeblend.survey.grid import SourceGrid
+from seisdeblend.survey.shards import checksum
 from seisdeblend.survey.survey_store import Records, SurveyStore
 
 
@@ -121,10 +121,7 @@ class Input:
         return Input(self.receiver, self.shots[live], records)
 
     def checksum(self) -> int:
-        total = 0
-        for array in (self.shots, *vars(self.records).values()):
-            total = zlib.crc32(np.ascontiguousarray(array).data, total)
-        return total
+        return checksum(self.shots, *vars(self.records).values())
 
 
 def read_inputs(
@@ -162,11 +159,11 @@ def _read_together(
     allowed = np.ones(live.shape[1], bool) if within is None else within[: live.shape[1]]
     union = np.flatnonzero(np.any(list(heard.values()), axis=0) & allowed)
     samples, starts = (
-        survey.read(name, (rows, _as_slice(union))) for name in (survey.volume, "record_start")
+        survey.read(name, (rows, as_slice(union))) for name in (survey.volume, "record_start")
     )
     inputs = []
     for receiver, shots in heard.items():
-        row, columns = receiver - rows.start, _as_slice(np.flatnonzero(shots[union]))
+        row, columns = receiver - rows.start, as_slice(np.flatnonzero(shots[union]))
         records = Records(samples[row, columns], live[row, union][columns], starts[row, columns])
         if (left_out := shots & ~allowed).any():
             _blank_strangers(records, shooting.firing_times[left_out], shooting)
@@ -174,7 +171,7 @@ def _read_together(
     return inputs
 
 
-def _as_slice(indices: Indices) -> slice | Indices:
+def as_slice(indices: Indices) -> slice | Indices:
     """A run of indices as a slice, which reads faster and copies nothing."""
     if not len(indices):
         return slice(0, 0)

@@ -49,10 +49,12 @@ class Plan:
         tile_size: int,
         rebuild: bool = False,
         live: Mask | None = None,
+        last_record: int = 0,
     ) -> Plan:
         """Raises `InputError` if the solver cannot work here.
 
         `live` is that of the fullest gather, where not every receiver hears every shot.
+        Rebuilt shots are numbered after the survey's own, and after `last_record`.
         """
         shooting, origin = Shooting.of(catalogue)
         geometry = describe(shooting.grid, origin)
@@ -62,7 +64,9 @@ class Plan:
                 raise InputError(f"{solver.name} cannot rebuild missing shots; use fk, for one")
             holes = shooting.grid.holes()
             shooting = replace(shooting, grid=shooting.grid.joined(holes))
-            catalogue = replace(catalogue, sources=_with_holes(catalogue.sources, shooting.grid))
+            catalogue = replace(
+                catalogue, sources=_with_holes(catalogue.sources, shooting.grid, last_record)
+            )
             heard = np.append(heard, np.full(len(holes.panel), heard.all()))
 
         receivers, sources, samples = catalogue.shape
@@ -141,7 +145,7 @@ def _largest_task(
     return needed, seconds
 
 
-def _with_holes(sources: Sources, grid: SourceGrid) -> Sources:
+def _with_holes(sources: Sources, grid: SourceGrid, last_record: int) -> Sources:
     """Number the holes after the real shots, and name each after its line."""
     count, holes = len(sources.numbers), len(grid.panel) - len(sources.numbers)
     _, lines = np.unique(np.stack([grid.panel, grid.row]), axis=1, return_inverse=True)
@@ -153,7 +157,7 @@ def _with_holes(sources: Sources, grid: SourceGrid) -> Sources:
         return None if names is None else np.append(names, np.where(fellow < 0, "", names[fellow]))
 
     return Sources(
-        np.append(sources.numbers, sources.numbers[-1] + 1 + np.arange(holes)),
+        np.append(sources.numbers, max(sources.numbers[-1], last_record) + 1 + np.arange(holes)),
         np.append(np.asarray(sources.firing_times), np.zeros(holes, np.int64)),
         grid.positions,
         named(sources.lines),

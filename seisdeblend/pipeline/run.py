@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import zlib
 from collections.abc import Iterable
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
@@ -32,6 +31,8 @@ from seisdeblend.solvers.registry import DEFAULT_SOLVER, SOLVERS, configure
 from seisdeblend.survey.dataset import DatasetSurvey, open_survey
 from seisdeblend.survey.location import PathOrUrl
 from seisdeblend.survey.result_store import ResultStore
+from seisdeblend.survey.segy_archive import SegyArchive
+from seisdeblend.survey.shards import checksum
 from seisdeblend.survey.survey_store import SurveyStore
 
 if TYPE_CHECKING:
@@ -129,13 +130,15 @@ class Run:
                 f"{listed(able)}, or share out huge gathers with --tile-size."
             )
         self.survey = open_input(survey)
+        stored = self.survey if isinstance(self.survey, SurveyStore) else None
         self.plan = Plan.of(
             self.survey.catalogue,
             self.solver,
             self.settings,
             tile_size=self.options.tile_size,
             rebuild=self.options.rebuild,
-            live=fullest_gather(self.survey) if isinstance(self.survey, SurveyStore) else None,
+            live=fullest_gather(stored) if stored else None,
+            last_record=SegyArchive(stored).attributes.get("last_record", 0) if stored else 0,
         )
         self.wanted = choose_receivers(self.survey.catalogue.receivers.numbers, receivers)
 
@@ -222,9 +225,7 @@ class Run:
 
     def _recipe(self) -> dict[str, Any]:
         survey = self.survey
-        described = 0
-        for _, values, _ in survey.catalogue.variables().values():
-            described = zlib.crc32(np.ascontiguousarray(values).data, described)
+        described = checksum(*(values for _, values, _ in survey.catalogue.variables().values()))
         return {
             "survey": f"{survey.identity}-{described:08x}",
             "solver": self.solver.name,

@@ -19,7 +19,7 @@ from seisdeblend.survey.catalogue import Catalogue
 from seisdeblend.survey.location import PathOrUrl
 from seisdeblend.survey.survey_store import SurveyStore
 
-_SHARE = 0.05  # of a run's samples that are solved again for the estimate
+_SHARE = 0.02  # of a run's samples that are solved again for the estimate
 _MOST_GATHERS = 32
 _SMALLEST_PATCH = 2**21  # samples; anything less costs too little to be worth cutting
 _LEAST_BUDGET = 2**19  # samples; it gives a short run a few gathers

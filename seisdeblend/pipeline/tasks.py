@@ -9,7 +9,7 @@ import numpy as np
 
 from seisdeblend.errors import ClusterError, CorruptStoreError, SeisdeblendError
 from seisdeblend.operators.base import Indices
-from seisdeblend.pipeline.gathers import Input, read_inputs
+from seisdeblend.pipeline.gathers import Input, as_slice, read_inputs
 from seisdeblend.pipeline.job import Job, Piece
 from seisdeblend.pipeline.ledger import Done, Entry, Failed
 from seisdeblend.qc.measures import Measures
@@ -156,8 +156,9 @@ def _write_gathers(
             row, places = traces[receiver - batch.start], sources - first
             # Chunks far off a rolling spread stay NaN, and so take no room.
             touched = np.isin(np.arange(len(block.sources)) // chunk, places // chunk)
-            row.deblended[touched if len(places) else slice(None)] = 0
-            row[places] = solved
+            if len(places) < len(touched):
+                row.deblended[touched if len(places) else slice(None)] = 0
+            row[as_slice(places)] = solved
             outputs[receiver][str(first)] = row.checksum()
         result.write_traces(block, traces)
     return outputs

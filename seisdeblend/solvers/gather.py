@@ -178,9 +178,9 @@ def _add_whole(
         record = records[shot]
         sums, counts = total[starts[shot] :], weight[starts[shot] :]
         for index in range(len(record)):
-            finite = np.isfinite(record[index])
-            sums[index] += record[index] if finite else 0
-            counts[index] += np.float32(finite)
+            finite = abs(record[index]) < np.float32(np.inf)  # unlike isfinite, this vectorises
+            sums[index] += record[index] if finite else np.float32(0)
+            counts[index] += np.float32(1) if finite else np.float32(0)
 
 
 @kernel

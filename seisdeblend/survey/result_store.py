@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,7 +15,7 @@ from seisdeblend.survey.blocks import Block, Chunking
 from seisdeblend.survey.catalogue import Catalogue
 from seisdeblend.survey.grid import SourceGrid
 from seisdeblend.survey.location import Location
-from seisdeblend.survey.shards import write_whole_file
+from seisdeblend.survey.shards import checksum, write_whole_file
 from seisdeblend.survey.store import Store, kind_at
 from seisdeblend.survey.survey_store import SurveyStore
 
@@ -62,10 +61,7 @@ class Traces:
             array[index] = getattr(other, name)
 
     def checksum(self) -> int:
-        total = 0
-        for array in vars(self).values():
-            total = zlib.crc32(np.ascontiguousarray(array).data, total)
-        return total
+        return checksum(*vars(self).values())
 
 
 class ResultStore(Store):

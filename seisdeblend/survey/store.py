@@ -18,11 +18,12 @@ from zarr.codecs import Crc32cCodec, ZstdCodec
 
 from seisdeblend import __version__
 from seisdeblend.errors import CorruptStoreError, InputError, listed
-from seisdeblend.survey.blocks import Chunking
+from seisdeblend.survey.blocks import Block, Chunking
 from seisdeblend.survey.catalogue import COORDINATES, Catalogue
 from seisdeblend.survey.location import Location, PathOrUrl
 from seisdeblend.survey.lock import Lock
 from seisdeblend.survey.manifest import Manifest
+from seisdeblend.survey.shards import read_block
 
 FORMAT = 1
 _PROGRESS = "progress"
@@ -165,6 +166,8 @@ class Store:
             if self._manifest.lists(name, place) and not self.file(name, place).size():
                 raise self.damaged(self.file(name, place), "is missing or empty")
         try:
+            if self.location.is_local and (block := _block_of(array, index)):
+                return read_block(self, name, block)
             return np.asarray(array.oindex[index] if index else array[...])
         except (ValueError, RuntimeError, OSError) as error:
             fault = f"cannot be read: {error}" if isinstance(error, OSError) else "is corrupt"
@@ -336,6 +339,19 @@ class Store:
             except (ValueError, RuntimeError, OSError):
                 return self.file(name, place)
         return self.location / name
+
+
+def _block_of(array: zarr.Array[Any], index: tuple[Any, ...]) -> Block | None:
+    """The selection as a block of traces, if that is what it is."""
+    labels = getattr(array.metadata, "dimension_names", None) or ()
+    plain = all(isinstance(part, slice) and part.step is None for part in index)
+    if labels[:2] != ("receiver", "source") or not plain or len(index) not in (1, 2):
+        return None
+    spans = [
+        range(length)[part]
+        for length, part in zip(array.shape[:2], (*index, slice(None)), strict=False)
+    ]
+    return Block(*spans) if all(spans) else None
 
 
 def _touched(length: int, part: Any, size: int) -> Iterable[int]:

@@ -88,6 +88,8 @@ def _guess(title: str, unit: str | None, clock: str | None) -> tuple[str, int] |
         return _RANKED[bare]
     if bare or not words:
         return None
+    if clock == "utc" and unit is None:  # beside a plain "time", either may be the one
+        return "time", 0
     if clock or unit in ("s", "hhmmss"):  # "UTC", "gps_us", "seconds"
         return "time", len(_RANKED)
     return ("fraction", len(_RANKED)) if unit in ("ms", "us", "ns") else None

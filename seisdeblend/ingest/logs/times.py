@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Literal
@@ -21,6 +22,8 @@ from seisdeblend.survey.catalogue import NANOSECONDS
 Origin = Literal["utc", "year", "day", "unknown"]
 """What times count from: 1970, the start of some year or of some day, or anything."""
 
+_ZONE = re.compile(r"(utc|gmt)\s*[-+−]\s*[0:.]*[1-9]", re.IGNORECASE)
+
 
 @dataclass(frozen=True)
 class Times:
@@ -32,7 +35,14 @@ class Times:
 
 def read_times(table: Table, role: str, order: Indices, settings: IngestSettings) -> Times:
     """`order` sorts the rows by shot number, which tells when midnight or New Year passed."""
-    scale = settings.log_clock or (table.columns[role].clock if role in table.columns else None)
+    titled = [table.columns[name] for name in (role, "date", "day") if name in table.columns]
+    for column in titled:
+        if _ZONE.search(column.title):
+            raise InputError(
+                f"{table.name}: the title {column.title!r} names a time zone, which is not applied. "
+                "End each time with its offset, as in 12:00:00+02:00, and take it from the title."
+            )
+    scale = settings.log_clock or next((column.clock for column in titled if column.clock), None)
     if role == "time" and {"hour", "minute", "second"} <= table.cells.keys():
         role = "time" if _has_clock_text(table) else "hour"
     if role not in table.cells:  # one column for the whole time may go by another name

@@ -25,7 +25,15 @@ def warn_of_firing_times(catalogue: Catalogue, grid: SourceGrid, measured: bool)
             "sample. Give a log with exact times, or name the header bytes of the fraction, as in "
             "--firing-time clock+207:i2:ms."
         )
-    frequency = poor_below(times, grid, catalogue.samples * catalogue.interval)
+    duration, waits = catalogue.samples * catalogue.interval, np.diff(np.sort(times)) / NANOSECONDS
+    if measured and waits.min() >= duration:
+        _log.warning(
+            "shots are typically %g s apart, and none sounds in another's record of %g s, so "
+            "there is nothing to separate. Check the unit of the times.",
+            np.median(waits),
+            duration,
+        )
+    frequency = poor_below(times, grid, duration)
     if frequency > _LOWEST_SIGNAL:
         too_high = frequency * catalogue.interval >= 0.5
         _log.warning(

@@ -25,6 +25,7 @@ _BETWEEN = 3  # the column of the misfit after interpolation
 _LEAST_OVERLAP = 16
 _MOST_COMPARED = 2048  # samples
 _MOST_PAIRS = 4096
+_MOST_SEARCHED = 256
 _PROBES = 3
 _TRACE_BITS = 40
 # A record is cut at sample floor(time + threshold), with time in samples.
@@ -82,6 +83,7 @@ def find_cut(
     pairs, table = comparison.table()
     if (wrong := table.min(axis=1) > _DIFFERENT).any():
         _object(f"shot {named(pairs[wrong])}", int(wrong.sum()), len(pairs), settings)
+    _warn_of_hidden_overlaps(files, probes, timeline)
     if threshold is None:
         starts, strays = timeline.times, pairs[~wrong & (table[:, _BETWEEN] > _DIFFERENT)]
     else:
@@ -182,6 +184,42 @@ class _Comparison:
         return np.array([_misfit(*pair, faint) for pair in (*whole, between)])
 
 
+def _warn_of_hidden_overlaps(files: FileSet, probes: Probes, timeline: Timeline) -> None:
+    """A wrong time can remove an overlap, and so escape comparison. Look for it at every lag."""
+    order = np.argsort(timeline.numbers)
+    duration = files.lengths.min() * files.interval * NANOSECONDS
+    apart = np.flatnonzero(np.abs(np.diff(timeline.times[order])) >= duration)
+    found = []
+    for at in np.sort(np.random.default_rng(0).permutation(apart)[:_MOST_SEARCHED]):
+        for traces in probes.shared(*timeline.records[order[at : at + 2]])[:1]:
+            early, late = (
+                file.read_samples(row, 0, file.samples) for file, row in map(files.locate, traces)
+            )
+            if _continues(
+                *(np.nan_to_num(it, posinf=0, neginf=0).astype(float) for it in (early, late))
+            ):
+                found.append(" with ".join(map(str, timeline.numbers[order[at : at + 2]])))
+    if found:
+        _log.warning(
+            "these records seem to overlap, though by their times they do not, so check those "
+            "times: shot %s. If the log is in milliseconds, call its column time_ms.",
+            listed(found, 4),
+        )
+
+
+def _continues(early: Reals, late: Reals) -> bool:
+    """Whether one trace ends with the samples that the other begins with."""
+    size = min(len(early), len(late))
+    early, late = early[-size:], late[:size]
+    products = np.fft.irfft(np.fft.rfft(early, 2 * size) * np.fft.rfft(late, 2 * size).conj())[
+        :size
+    ]
+    energies = (np.cumsum(early[::-1] ** 2) + np.cumsum(late**2))[::-1]  # of the overlap, by lag
+    # Neighbouring shots look alike at small lags anyway, and a faint overlap shows nothing.
+    telling = (np.arange(size) >= size // 8) & (energies > 0.1 * energies[0])
+    return bool((telling & (energies - 2 * products < _DIFFERENT / 2 * energies)).any())
+
+
 def _choose_cut(comparison: _Comparison, cut: str | None) -> tuple[str, float | None]:
     """The name of the cut, and the threshold at which it snapped, if it did."""
     if cut is not None:
@@ -242,7 +280,8 @@ def _object(where: str, wrong: int, compared: int, settings: IngestSettings) -> 
     fault = (
         f"records that overlap in time must hold the same samples, and {wrong:,} of {compared:,} "
         f"overlaps differ: {where}. The times are wrong or belong to another line, or the data "
-        "were processed after they were cut."
+        "were processed after they were cut, or the receiver key is not always one receiver, as "
+        "on a rolling spread."
     )
     if not settings.trust_times:
         raise InputError(f"{fault} Correct the times, or pass --trust-times to go on.")

@@ -15,7 +15,7 @@ from seisdeblend.ingest.planning.dither import warn_of_firing_times
 from seisdeblend.ingest.planning.keys import key_advice
 from seisdeblend.ingest.planning.overlaps import Probes, SliceOverlaps, Timeline, find_cut
 from seisdeblend.ingest.planning.pieces import Pieces
-from seisdeblend.ingest.planning.records import FieldRecords, find_records
+from seisdeblend.ingest.planning.records import FieldRecords, find_records, look_like_slices
 from seisdeblend.ingest.planning.schedule import Schedule, schedule_records, schedule_slices
 from seisdeblend.ingest.planning.spread import Spread
 from seisdeblend.ingest.planning.stations import Relations
@@ -49,6 +49,11 @@ class Companions:
             read_sps(settings.sps, settings.encoding, feet) if settings.sps else None,
         )
 
+    def suggest_slices(self, files: FileSet, settings: IngestSettings) -> bool:
+        """Whether the data seem to be continuous, though the settings do not say so."""
+        by_record = self.log is not None and "ffid" in self.log.shots
+        return not (settings.continuous or by_record) and look_like_slices(files, settings)
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -61,11 +66,18 @@ class Plan:
     """The traces that belong to no gather, ascending."""
     geometry: str
     cut: str | None
+    last_record: int
+    """The highest field record number, logged or not, if any traces are passed through."""
 
 
 def make_plan(table: TraceTable, companions: Companions, settings: IngestSettings) -> Plan:
     """Raises InputError for all that would make the store wrong."""
     log, sps = companions.log, companions.sps
+    if log is not None and companions.suggest_slices(table.files, settings):
+        raise InputError(
+            "these traces look like continuous slices: pass --continuous and --record-length. "
+            "If each is the record of one shot, call the log's shot column ffid."
+        )
     check_traces(table, settings)
     delay = recording_delay(table, settings)
     records = None if settings.continuous else find_records(table)
@@ -96,7 +108,9 @@ def make_plan(table: TraceTable, companions: Companions, settings: IngestSetting
     extras = np.empty(0, np.int64)
     if records is not None and delivery == "shot records":
         extras = _find_extras(table, records, schedule, displaced)
-    return Plan(catalogue, delivery, schedule, spread, pieces, extras, describe(grid, origin), cut)
+    last = int(records.axis.numbers[-1]) if records is not None and len(extras) else 0
+    geometry = describe(grid, origin)
+    return Plan(catalogue, delivery, schedule, spread, pieces, extras, geometry, cut, last)
 
 
 def _record_length(

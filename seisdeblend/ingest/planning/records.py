@@ -10,8 +10,13 @@ import pandas as pd
 from seisdeblend.errors import InputError
 from seisdeblend.ingest.planning.axes import Axis, Extent
 from seisdeblend.ingest.planning.trace_table import TraceTable
-from seisdeblend.ingest.segy.header_time import NO_TIME
+from seisdeblend.ingest.segy import fields
+from seisdeblend.ingest.segy.files import FileSet
+from seisdeblend.ingest.segy.header_time import NO_TIME, HeaderTime
+from seisdeblend.ingest.settings import IngestSettings
 from seisdeblend.survey.catalogue import NANOSECONDS
+
+_SLICE_SECONDS = 25  # few shot records are this long
 
 
 @dataclass(frozen=True)
@@ -44,6 +49,16 @@ def find_records(table: TraceTable) -> FieldRecords:
         _refuse_undated(table, speakers["number"][speakers["time"] == NO_TIME], "--firing-time")
         headers["time"] = speakers["time"]
     return FieldRecords(axis, headers)
+
+
+def look_like_slices(files: FileSet, settings: IngestSettings) -> bool:
+    """Long traces that are dated, and name no source position."""
+    file = files.files[0]
+    headers = file.read_headers(file.spread_rows(16))
+    dated = HeaderTime.parse("clock").read(headers, file.order, file.extended) != NO_TIME
+    sourced = any(field.read(headers, file.order).any() for field in fields.SOURCE_XY)
+    long = file.samples * file.interval >= _SLICE_SECONDS
+    return long and bool(dated.all()) and not sourced and settings.firing_time is None
 
 
 def slice_span(table: TraceTable) -> tuple[int, int, bool]:

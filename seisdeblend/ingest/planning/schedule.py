@@ -21,6 +21,7 @@ from seisdeblend.operators.base import Indices
 from seisdeblend.survey.catalogue import NANOSECONDS, Sources
 
 _log = logging.getLogger(__name__)
+_MOST_DAYS = 366
 _FROM_HEADERS = ("x", "y", "point", "line", "gun")
 
 
@@ -44,7 +45,8 @@ class Schedule:
         def names(role: str) -> np.ndarray | None:
             return self.shots[role].fillna("").to_numpy(str) if role in self.shots else None
 
-        x, y, points = (self._filled(role) for role in ("x", "y", "point"))
+        checked = replace(self, shots=_without_dropouts(self.shots))
+        x, y, points = (checked._filled(role) for role in ("x", "y", "point"))
         positions = None
         if x is not None or y is not None:
             zeros = np.zeros(len(self.shots))
@@ -115,10 +117,16 @@ def schedule_slices(
         log = replace(log, shots=log.shots.assign(shot=np.arange(1, len(log.shots) + 1)))
     role, shots = log.numbered_by("shot", "ffid")
     length, delay = (clocks.nanoseconds(it or 0) for it in (settings.record_length, settings.delay))
-    for times in _readings(shots["time"].to_numpy(np.int64), log, first):
-        if (heard := (times + delay + length > first) & (times + delay < last)).any():
-            break
-    else:
+    readings = _readings(shots["time"].to_numpy(np.int64), log, first, last)
+    fits = [(times + delay + length > first) & (times + delay < last) for times in readings]
+    best, *others = np.argsort([-fit.sum() for fit in fits], kind="stable")
+    times, heard = readings[best], fits[best]
+    if others and 2 * fits[others[0]].sum() > heard.sum():
+        raise InputError(
+            f"{log.name} gives no date, and its times fit more than one part of the recording. "
+            "Add a date column."
+        )
+    if not heard.any():
         clock = "utc" if table.wanted.time and table.wanted.time.is_absolute else "relative"
         logged = (
             clocks.as_text(it, log.clock) for it in (shots["time"].min(), shots["time"].max())
@@ -126,7 +134,8 @@ def schedule_slices(
         raise InputError(
             f"no shot was fired during the recording: {log.name} runs from {' to '.join(logged)}, "
             f"and the slices from {clocks.as_text(first, clock)} to {clocks.as_text(last, clock)}. "
-            "Check the log's dates and time zone, --log-clock and --start-time."
+            "Check the log's dates and time zone, --log-clock and --start-time. Seconds of the "
+            "day need a date column."
         )
     if not heard.all():
         _log.info("left out %s shots fired outside the recording", f"{(~heard).sum():,}")
@@ -137,16 +146,20 @@ def schedule_slices(
     return Schedule(shots, "utc" if absolute else log.clock)
 
 
-def _readings(times: Indices, log: ShotLog, first: int) -> list[Indices]:
-    """What the log's times may mean. These lie so far apart that one at most can fit."""
+def _readings(times: Indices, log: ShotLog, first: int, last: int) -> list[Indices]:
+    """What the log's times may mean, for a recording from `first` to `last`."""
     if log.origin == "utc":
         return [times]
     if log.origin == "unknown":
         counted = 366 * clocks.DAY < times.min() < 2**62
         return [times, *([clocks.gps_to_utc(times + clocks.GPS_EPOCH)] if counted else [])]
     unit = "Y" if log.origin == "year" else "D"
-    began = np.datetime64(first, "ns").astype(f"datetime64[{unit}]")
-    origins = np.array([began, began - 1]).astype("datetime64[ns]").astype(np.int64)
+    began, ended = np.array([first, last], "datetime64[ns]").astype(f"datetime64[{unit}]")
+    origins = (
+        np.arange(began - 1, min(ended, began + _MOST_DAYS) + 1)
+        .astype("datetime64[ns]")
+        .astype(np.int64)
+    )
     readings = [times + origin for origin in origins]
     return [clocks.gps_to_utc(it) for it in readings] if log.scale == "gps" else readings
 
@@ -274,6 +287,23 @@ def _with_headers(shots: pd.DataFrame, headers: pd.DataFrame) -> pd.DataFrame:
             for role, it in taken.items()
         }
     )
+
+
+def _without_dropouts(shots: pd.DataFrame) -> pd.DataFrame:
+    """Navigation that drops out gives (0, 0), which is then far from every other shot."""
+    if not {"x", "y"} <= set(shots):
+        return shots
+    positions = shots[["x", "y"]].to_numpy(float)
+    blank = (positions == 0).all(axis=1)
+    others = positions[~blank & np.isfinite(positions).all(axis=1)]
+    if len(others) < 2:
+        return shots
+    step = np.median(np.hypot(*np.diff(others, axis=0).T))
+    if 0 < step < 0.01:
+        _log.warning("shots are %.2g m apart: x and y must be in metres or feet, not degrees", step)
+    if np.hypot(*others.T).min() <= 100 * step:
+        return shots
+    return shots.assign(x=shots["x"].mask(blank), y=shots["y"].mask(blank))
 
 
 def _extended(wanted: Indices, known: Indices, values: np.ndarray) -> np.ndarray:

@@ -189,6 +189,7 @@ def _interpret(
         rows[role] = whole(field)
     # Some writers blank the whole header of a dead trace.
     numbered = rows["source"].any(axis=-1) | rows["receiver"].any(axis=-1)
+    numbered &= fields.CODE not in wanted.receiver  # the code of a dead trace names no component
     rows["live"] = seismic & (codes != fields.DEAD)
     rows["seismic"] = rows["live"] | (seismic & numbered)
     for name, pair in (("source_xy", fields.SOURCE_XY), ("receiver_xy", fields.RECEIVER_XY)):
