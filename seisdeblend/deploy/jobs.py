@@ -24,7 +24,11 @@ WORKER_CONFIG = {
     "distributed.worker.memory.target": False,
     "distributed.worker.memory.spill": False,
     "distributed.worker.memory.pause": False,
+    # At Dask's usual pace, its own monitors take a tenth of a core in each process.
     "distributed.worker.profile.enabled": False,
+    "distributed.worker.memory.monitor-interval": "1s",
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.admin.tick.interval": "1s",
 }
 _OF_CLUSTER = ("scheduler_options", "shared_temp_directory", "security", "silence_logs", "name")
 _WORDS = ("queue", "account", "project", "job_name", "interface", "walltime")

@@ -59,14 +59,14 @@ class Blending(Operator):
             taps[self.between] = _sinc_taps((self.starts - first)[self.between])
         self._shifts = (first, self.between, taps)
 
-    @cached_property
+    @property
     def fold(self) -> Samples:
         """The number of shots that sound at each sample of the recording."""
         length, samples = self.data_shape[0], self.model_shape[1]
         changes = np.zeros(length + 1, np.float32)
         np.add.at(changes, np.clip(self.nearest, 0, length), np.float32(1))
         np.add.at(changes, np.clip(self.nearest + samples, 0, length), np.float32(-1))
-        return np.cumsum(changes[:-1])
+        return np.cumsum(changes, out=changes)[:-1]
 
     @cached_property
     def _shares(self) -> Samples:

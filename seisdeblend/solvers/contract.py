@@ -66,7 +66,10 @@ class Model(Protocol):
         """The largest coefficient that the records of `update` have."""
 
     def step(self, update: Samples, threshold: float, momentum: float) -> Samples:
-        """Add the records of `update`, apply the prior, carry on by `momentum`, and blend."""
+        """Add the records of `update`, apply the prior, carry on by `momentum`, and blend.
+
+        A model that is not one of several bands may write the result over `update`.
+        """
 
     def traces(self, cells: slice) -> Samples:
         """Part of the estimate, as (cell, time). No step is taken afterwards."""

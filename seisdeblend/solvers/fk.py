@@ -165,9 +165,9 @@ class _SparseTraces:
         self._shrink(threshold)
         self._cycle.reverse()
         extrapolate(self._estimate.ravel(), self._previous.ravel(), momentum)
-        blended = np.zeros_like(update)
-        self._blending.add_blended(self._estimate, blended, self._lead)
-        return blended
+        update[:] = 0
+        self._blending.add_blended(self._estimate, update, self._lead)
+        return update
 
     def traces(self, cells: slice) -> Samples:
         self._previous, self._cycle = self._estimate, []  # make room for the copy

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -35,7 +35,10 @@ class Gather:
 
     recording: Samples
     """Silences between spells of shooting are cut out. Zero where nothing was recorded."""
-    recorded: Mask
+    step: Samples
+    """1 / fold where there is a recording, and zero elsewhere."""
+    fold: float
+    """The mean number of shots that sound at once."""
     blending: Blending
     layout: Layout
     interval: float
@@ -72,23 +75,32 @@ class Gather:
         )
         recording, recorded = _average(records, Blending(cuts, record_samples, length), live)
         blending = Blending(firings, samples, length, layout.cells, layout.cell_count)
-        recorded &= blending.fold > 0
+        return cls._of(recording, recorded, blending, layout, interval, start)
+
+    @classmethod
+    def _of(
+        cls,
+        recording: Samples,
+        recorded: Mask,
+        blending: Blending,
+        layout: Layout,
+        interval: float,
+        start: float,
+    ) -> Gather:
+        step = blending.fold
+        fold = len(blending.cells) * blending.model_shape[1] / np.count_nonzero(step)
+        recorded &= step > 0
+        np.divide(recorded, np.maximum(step, 1, out=step), out=step)
         scale = _normalise(recording, recorded)
-        return cls(recording, recorded, blending, layout, interval, scale, start)
+        return cls(recording, step, float(fold), blending, layout, interval, scale, start)
 
     @property
     def samples(self) -> int:
         return self.blending.model_shape[1]
 
-    @cached_property
-    def step(self) -> Samples:
-        """1 / fold where there is a recording, and zero elsewhere."""
-        return (self.recorded / np.maximum(self.blending.fold, 1)).astype(np.float32)
-
-    @cached_property
-    def fold(self) -> float:
-        """The mean number of shots that sound at once."""
-        return float(len(self.blending.cells) * self.samples / np.count_nonzero(self.blending.fold))
+    @property
+    def recorded(self) -> Mask:
+        return np.asarray(self.step > 0)
 
     @property
     def outline(self) -> Outline:
@@ -108,7 +120,12 @@ class Gather:
 
     def residual(self, traces: Samples) -> Samples:
         """What the traces leave unexplained of the recording."""
-        return np.asarray((self.recording - self.blending.forward(traces)) * self.recorded)
+        return self.unexplained(self.blending.forward(traces))
+
+    def unexplained(self, blended: Samples) -> Samples:
+        """The recording less a prediction of it, written over the prediction."""
+        _subtract(self.recording, self.step, blended)
+        return blended
 
     def misfit(self, residual: Samples) -> float:
         """The RMS of a residual, relative to that of the recording."""
@@ -119,13 +136,13 @@ class Gather:
         length, layout = len(self.recording), self.layout
         recording = Blending(starts, self.samples, length).forward(traces)
         blending = Blending(starts, self.samples, length, layout.cells, layout.cell_count)
-        recorded = blending.fold > 0
-        scale = _normalise(recording, recorded)
-        return replace(self, recording=recording, recorded=recorded, blending=blending, scale=scale)
+        return self._of(
+            recording, np.ones(length, bool), blending, layout, self.interval, self.start
+        )
 
     @cached_property
     def _recorded_count(self) -> int:
-        return max(1, int(np.count_nonzero(self.recorded)))
+        return max(1, int(np.count_nonzero(self.step)))
 
 
 def close_silences(
@@ -197,3 +214,9 @@ def _normalise(recording: Samples, recorded: Mask) -> float:
             sample = recording[index] / scale
             recording[index] = sample if abs(sample) > 1e-12 else 0
     return float(scale)
+
+
+@kernel
+def _subtract(recording: Samples, step: Samples, blended: Samples) -> None:
+    for index in range(len(blended)):
+        blended[index] = recording[index] - blended[index] if step[index] else np.float32(0)

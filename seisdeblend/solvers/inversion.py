@@ -86,16 +86,17 @@ def invert(
     no step length has to be estimated.
     """
     history = []
-    residual = gather.recording
+    residual = gather.recording.copy()
     for number, threshold in enumerate(schedule.thresholds, 1):
         if weighting:
             residual, threshold = weighting(residual, threshold)
         momentum = schedule.momentum if number < len(schedule.thresholds) else 0.0
-        blended = model.step(residual * gather.step, threshold, momentum)
-        residual = _unexplained(gather.recording, gather.step, blended)
+        residual *= gather.step
+        residual = gather.unexplained(model.step(residual, threshold, momentum))
         history.append(gather.misfit(residual))
         if history[-1] < schedule.tolerance:
             break
+    del residual
     return Solution(model.traces(slice(0, gather.layout.cell_count)), history)
 
 
@@ -109,14 +110,6 @@ def extrapolate(estimate: Samples, previous: Samples, momentum: float) -> None:
         previous[index] = now
 
 
-@kernel
-def _unexplained(recording: Samples, step: Samples, blended: Samples) -> Samples:
-    """The residual, written over `blended`."""
-    for index in range(len(blended)):
-        blended[index] = recording[index] - blended[index] if step[index] else 0
-    return blended
-
-
 def _last_threshold(gather: Gather, peak: float) -> float:
     levels = local_rms(gather.recording, 64)
     quiet = float(np.median(levels[levels > 0])) if levels.any() else 0.0
@@ -125,6 +118,5 @@ def _last_threshold(gather: Gather, peak: float) -> float:
 
 def _share_known(gather: Gather) -> float:
     filled = len(np.unique(gather.layout.cells)) / gather.layout.cell_count
-    return max(
-        0.25, filled * np.count_nonzero(gather.step) / np.count_nonzero(gather.blending.fold)
-    )
+    sounding = len(gather.layout.cells) * gather.samples / gather.fold
+    return max(0.25, float(filled * np.count_nonzero(gather.step) / sounding))

@@ -63,7 +63,7 @@ def test_times_of_day_that_fit_two_days_are_refused(tmp_path, refused):
 @pytest.mark.parametrize(
     ("log", "message"),
     [
-        ({"Time (UTC+2)": times_of_day(SHOTS)}, "names a time zone"),
+        ({"Time (UTC+2)": times_of_day(SHOTS)}, "names a zone"),
         ({"time": times_of_day(SHOTS + 7200), "UTC": stamps(SHOTS)}, "could both be the time"),
     ],
 )

@@ -39,7 +39,7 @@ def read_times(table: Table, role: str, order: Indices, settings: IngestSettings
     for column in titled:
         if _ZONE.search(column.title):
             raise InputError(
-                f"{table.name}: the title {column.title!r} names a time zone, which is not applied. "
+                f"{table.name}: the title {column.title!r} names a zone that is not applied. "
                 "End each time with its offset, as in 12:00:00+02:00, and take it from the title."
             )
     scale = settings.log_clock or next((column.clock for column in titled if column.clock), None)
