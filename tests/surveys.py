@@ -5,6 +5,7 @@ import xarray as xr
 from helpers import DT, dithered, hyperbolas, pseudo_deblend
 
 from seisdeblend import open_survey
+from seisdeblend.solvers.layout import Layout, Panel
 from seisdeblend.survey.dataset import DatasetSurvey
 from seisdeblend.survey.location import Location
 
@@ -81,3 +82,9 @@ def flip_bit(path):
     content = bytearray(path.read_bytes())
     content[len(content) // 3] ^= 1
     path.write_bytes(content)
+
+
+def single_line(shots, offsets=None):
+    """The layout of shots along one line, in the order given."""
+    positions = None if offsets is None else along_x(offsets)
+    return Layout((Panel(0, (shots,), positions),), np.arange(shots))

@@ -77,9 +77,3 @@ class Layout:
         """Every panel, as single lines."""
         for panel in self.panels:
             yield from panel.lines()
-
-    @classmethod
-    def single_line(cls, shots: int, offsets: Reals | None = None) -> Layout:
-        """Shots along one line, in the order given."""
-        positions = None if offsets is None else np.stack([offsets, np.zeros(shots)], axis=-1)
-        return cls((Panel(0, (shots,), positions),), np.arange(shots))

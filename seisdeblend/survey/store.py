@@ -8,7 +8,6 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
-from itertools import product
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -18,11 +17,12 @@ from zarr.codecs import Crc32cCodec, ZstdCodec
 
 from seisdeblend import __version__
 from seisdeblend.errors import CorruptStoreError, InputError, listed
-from seisdeblend.survey.blocks import Block, Chunking
+from seisdeblend.survey.blocks import Chunking
 from seisdeblend.survey.catalogue import COORDINATES, Catalogue
 from seisdeblend.survey.location import Location, PathOrUrl
 from seisdeblend.survey.lock import Lock
 from seisdeblend.survey.manifest import Manifest
+from seisdeblend.survey.selections import block_of, files_of, first_unreadable
 from seisdeblend.survey.shards import read_block
 
 FORMAT = 1
@@ -162,21 +162,24 @@ class Store:
     def read(self, name: str, index: tuple[Any, ...] = ()) -> np.ndarray:
         """Read by slices or index arrays, one for each leading axis. Checksums are verified."""
         array = self.array(name)
-        for place in self._places(name, index):
+        for place in files_of(array, index):
             if self._manifest.lists(name, place) and not self.file(name, place).size():
-                raise self.damaged(self.file(name, place), "is missing or empty")
+                raise self._damaged(self.file(name, place), "is missing or empty")
         try:
-            if self.location.is_local and (block := _block_of(array, index)):
+            if self.location.is_local and (block := block_of(array, index)):
                 return read_block(self, name, block)
             return np.asarray(array.oindex[index] if index else array[...])
         except (ValueError, RuntimeError, OSError) as error:
             fault = f"cannot be read: {error}" if isinstance(error, OSError) else "is corrupt"
-            raise self.damaged(self._find_damage(name, index), fault) from None
+            bad = first_unreadable(array, index)
+            raise self._damaged(
+                self.file(name, bad) if bad else self.location / name, fault
+            ) from None
 
     def file(self, name: str, place: Iterable[int]) -> Location:
         return self.location / name / "/".join(["c", *map(str, place)])
 
-    def damaged(self, file: Location, fault: str) -> CorruptStoreError:
+    def _damaged(self, file: Location, fault: str) -> CorruptStoreError:
         return CorruptStoreError(
             f"{file} {fault}. Restore it from a copy, or repeat {self.repair}."
         )
@@ -321,44 +324,6 @@ class Store:
     @cached_property
     def _manifest(self) -> Manifest:
         return Manifest(self.location)
-
-    def _places(self, name: str, index: tuple[Any, ...]) -> Iterator[tuple[int, ...]]:
-        """The place, in an array's grid of files, of each file that a selection touches."""
-        array = self.array(name)
-        index = (*index, *[slice(None)] * (array.ndim - len(index)))
-        axes = zip(array.shape, index, array.shards or array.chunks, strict=True)
-        return product(*(_touched(*axis) for axis in axes))
-
-    def _find_damage(self, name: str, index: tuple[Any, ...]) -> Location:
-        """The first file of a selection that does not read."""
-        array = self.array(name)
-        for place in self._places(name, index):
-            pairs = zip(place, array.shards or array.chunks, strict=True)
-            try:
-                array[tuple(slice(at * size, (at + 1) * size) for at, size in pairs)]
-            except (ValueError, RuntimeError, OSError):
-                return self.file(name, place)
-        return self.location / name
-
-
-def _block_of(array: zarr.Array[Any], index: tuple[Any, ...]) -> Block | None:
-    """The selection as a block of traces, if that is what it is."""
-    labels = getattr(array.metadata, "dimension_names", None) or ()
-    plain = all(isinstance(part, slice) and part.step is None for part in index)
-    if labels[:2] != ("receiver", "source") or not plain or len(index) not in (1, 2):
-        return None
-    spans = [
-        range(length)[part]
-        for length, part in zip(array.shape[:2], (*index, slice(None)), strict=False)
-    ]
-    return Block(*spans) if all(spans) else None
-
-
-def _touched(length: int, part: Any, size: int) -> Iterable[int]:
-    if isinstance(part, slice):
-        start, stop, _ = part.indices(length)
-        return range(start // size, -(-stop // size)) if start < stop else ()
-    return [int(place) for place in np.unique(np.asarray(part) // size)]
 
 
 def kind_at(location: Location) -> str | None:

@@ -42,7 +42,8 @@ def read_times(table: Table, role: str, order: Indices, settings: IngestSettings
                 f"{table.name}: the title {column.title!r} names a zone that is not applied. "
                 "End each time with its offset, as in 12:00:00+02:00, and take it from the title."
             )
-    scale = settings.log_clock or next((column.clock for column in titled if column.clock), None)
+    scale: str | None = next((column.clock for column in titled if column.clock), None)
+    scale = settings.log_clock or scale
     if role == "time" and {"hour", "minute", "second"} <= table.cells.keys():
         role = "time" if _has_clock_text(table) else "hour"
     if role not in table.cells:  # one column for the whole time may go by another name

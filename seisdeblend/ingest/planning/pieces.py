@@ -24,7 +24,7 @@ PIECE = np.dtype(
 
 class Pieces:
     def __init__(self, spread: Spread, schedule: Schedule, samples: int, delay: int) -> None:
-        self._spread, self._schedule, self._delay = spread, schedule, delay
+        self._spread, self._schedule = spread, schedule
         self._files = spread.table.files
         self._length = clocks.nanoseconds(samples * self._files.interval)
         self.shape = (len(spread.axis), len(schedule.shots), samples)
