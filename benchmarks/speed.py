@@ -64,17 +64,18 @@ def _fft_seconds(shape: tuple[int, ...], window: tuple[int, ...]) -> float:
     return cpu_seconds(transform, repeats=9) / 20 * count / len(batch)
 
 
-def _growth(solver: str) -> np.ndarray:
+def _growth(solver: str) -> tuple[float, float]:
     """The longer line repeats the shorter one back and forth, so that the events stay alike."""
-    short, costs = marine(80).truth[:, :400], []
-    for repeats in (1, 10):
-        truth = np.concatenate([short[:: (-1) ** turn] for turn in range(repeats)])
-        solve = partial(
-            shoot(truth, 12.5 * (np.arange(len(truth)) - 26), Schedule()).solve, solver=solver
-        )
-        memory = peak_bytes(solve)
-        costs.append((cpu_seconds(solve, repeats=9 if solver == "fk" else 3), memory))
-    return np.divide(costs[1], costs[0])
+    short = marine(80).truth[:, :400]
+    long = np.concatenate([short[:: (-1) ** turn] for turn in range(10)])
+    small, large = (
+        partial(shoot(truth, 12.5 * (np.arange(len(truth)) - 26), Schedule()).solve, solver=solver)
+        for truth in (short, long)
+    )
+    small()
+    # The two take turns, so that a machine whose speed drifts treats them alike.
+    ratios = [cpu_seconds(large) / cpu_seconds(small, repeats=3) for _ in range(3)]
+    return float(np.median(ratios)), peak_bytes(large) / peak_bytes(small)
 
 
 def _start_up() -> list[tuple[str, float]]:

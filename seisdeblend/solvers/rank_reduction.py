@@ -91,7 +91,9 @@ class RankReductionSettings(InversionSettings):
         samples = outline.layout.cell_count * outline.samples
         cost = {"subspace": 25e-9, "rqrd": 100e-9, "svd": 700e-9}[self.method]
         cost *= 1 if outline.layout.is_gridded else 10
-        return Demand(26 * samples, cost * samples * self.planned_iterations(outline.fold))
+        # Hankel matrices repeat their samples, and so have many more singular vectors to keep.
+        size = 22 if outline.layout.is_gridded else 100
+        return Demand(size * samples, cost * samples * self.planned_iterations(outline.fold))
 
 
 def solve(
