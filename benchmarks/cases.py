@@ -15,7 +15,7 @@ import numpy as np
 from seisdeblend import deblend_gather
 from seisdeblend.operators.blending import Blending
 from seisdeblend.synthetic.models import marine_gather, render
-from seisdeblend.synthetic.schedules import Schedule
+from seisdeblend.synthetic.schedules import FiringSchedule
 
 INTERVAL = 0.004
 FIELD_DATA = os.environ.get("SEISDEBLEND_FIELD_DATA")
@@ -37,7 +37,7 @@ class Case:
 def shoot(
     truth: np.ndarray,
     positions: np.ndarray,
-    schedule: Schedule | np.ndarray,
+    schedule: FiringSchedule | np.ndarray,
     *,
     noise: float = 0.0,
     bursts: float = 0.0,
@@ -51,7 +51,7 @@ def shoot(
     random = np.random.default_rng(1)
     traces = truth.reshape(-1, truth.shape[-1])
     shots, samples = traces.shape
-    if isinstance(schedule, Schedule):
+    if isinstance(schedule, FiringSchedule):
         schedule = schedule.times(shots, samples * INTERVAL)
     starts = np.rint(schedule / INTERVAL)
     fired = random.random(shots) >= missing
@@ -73,10 +73,10 @@ def carpet(lines: int, points: int, spacing: float) -> np.ndarray:
     return spacing * np.stack([point - points // 2, line - lines // 2], axis=-1)
 
 
-def marine(shots: int = 160, schedule: Schedule | None = None, **noise: float) -> Case:
+def marine(shots: int = 160, schedule: FiringSchedule | None = None, **noise: float) -> Case:
     """The demo's earth model under one receiver."""
     offsets = 12.5 * (np.arange(shots) - shots // 3)
-    return shoot(marine_gather(offsets, 0.0), offsets, schedule or Schedule(), **noise)
+    return shoot(marine_gather(offsets, 0.0), offsets, schedule or FiringSchedule(), **noise)
 
 
 def vsp(ratio: float = 2, size: int = 205, missing: float = 0.0, seed: int = 0) -> Case:
@@ -90,7 +90,7 @@ def vsp(ratio: float = 2, size: int = 205, missing: float = 0.0, seed: int = 0) 
         distances = np.hypot(depth, np.linalg.norm(positions - shift, axis=-1))
         strength = earth.choice([-1, 1]) * earth.uniform(0.3, 0.45) if number else 1
         arrivals.append((distances / (2600 + 120 * number), strength * depth / distances))
-    schedule = Schedule(schedule="self-simultaneous", fold=ratio, seed=seed)
+    schedule = FiringSchedule(schedule="self-simultaneous", fold=ratio, seed=seed)
     return shoot(render(arrivals, 500, INTERVAL, 20), positions, schedule, missing=missing)
 
 
@@ -112,15 +112,19 @@ def _viking() -> Case:
 
 MODELLED: dict[str, Callable[[], Case]] = {
     "marine": marine,
-    "marine-boats": lambda: marine(schedule=Schedule(schedule="boats")),
+    "marine-boats": lambda: marine(schedule=FiringSchedule(schedule="boats")),
 }
 FIELD: dict[str, Callable[[], Case]] = {
     "viking": _viking,
-    "viking-triples": lambda: _field_line("viking", 0, 25, Schedule(schedule="groups", fold=3)),
-    "gom-shot": lambda: _field_line("gom-shot", 100, 23, Schedule()),
-    "gom-cmp": lambda: _field_line("gom-cmp", 20.7, 53.3, Schedule()),
-    "gom-cmp-noisy": lambda: _field_line("gom-cmp", 20.7, 53.3, Schedule(), noise=0.3, bursts=0.02),
-    "marmousi": lambda: _field_line("marmousi-gather", -2500, 25, Schedule(schedule="boats")),
+    "viking-triples": lambda: _field_line(
+        "viking", 0, 25, FiringSchedule(schedule="groups", fold=3)
+    ),
+    "gom-shot": lambda: _field_line("gom-shot", 100, 23, FiringSchedule()),
+    "gom-cmp": lambda: _field_line("gom-cmp", 20.7, 53.3, FiringSchedule()),
+    "gom-cmp-noisy": lambda: _field_line(
+        "gom-cmp", 20.7, 53.3, FiringSchedule(), noise=0.3, bursts=0.02
+    ),
+    "marmousi": lambda: _field_line("marmousi-gather", -2500, 25, FiringSchedule(schedule="boats")),
 }
 if not FIELD_DATA:
     FIELD.clear()

@@ -16,8 +16,8 @@ from benchmarks.stores import first_gather, save_case
 from benchmarks.tools import process_cost, save_gathers, snr, table
 from seisdeblend import deblend
 from seisdeblend.deploy.jobs import WORKER_CONFIG
-from seisdeblend.pipeline.bands import Bands
-from seisdeblend.synthetic.schedules import Schedule
+from seisdeblend.pipeline.engine.bands import Bands
+from seisdeblend.synthetic.schedules import FiringSchedule
 
 _SOLVE = """
 import sys
@@ -51,7 +51,7 @@ def run() -> None:
             "Four tiles (dB)",
             "Error on the seams, tiles over whole (dB)",
         ]
-        boats = shoot(case.truth, case.positions, Schedule(schedule="boats"))
+        boats = shoot(case.truth, case.positions, FiringSchedule(schedule="boats"))
         table(
             "Tiles",
             header,

@@ -7,19 +7,19 @@ from dask.utils import parse_bytes
 
 from benchmarks.cases import INTERVAL, carpet
 from benchmarks.tools import process_cost
-from seisdeblend.pipeline.plan import TILE_SIZE, Plan
+from seisdeblend.pipeline.engine.plan import TILE_SIZE, RunPlan
 from seisdeblend.solvers.registry import configure
-from seisdeblend.survey.catalogue import NANOSECONDS, Catalogue, Receivers, Sources
-from seisdeblend.synthetic.schedules import Schedule
+from seisdeblend.store.catalogue import NANOSECONDS, Catalogue, Receivers, Sources
+from seisdeblend.synthetic.schedules import FiringSchedule
 
 
-def plan() -> Plan:
+def plan() -> RunPlan:
     """10,000 nodes under 400 lines of 500 shots, whose lines are left to be inferred."""
     shots, samples = 200_000, 4000
-    times = np.rint(Schedule(fold=3).times(shots, samples * INTERVAL) * NANOSECONDS)
+    times = np.rint(FiringSchedule(fold=3).times(shots, samples * INTERVAL) * NANOSECONDS)
     sources = Sources(np.arange(shots), times.astype(np.int64), carpet(400, 500, 25).reshape(-1, 2))
     catalogue = Catalogue(sources, Receivers(np.arange(10_000)), samples, INTERVAL)
-    return Plan.of(catalogue, *configure("fk", {}), tile_size=parse_bytes(TILE_SIZE))
+    return RunPlan.of(catalogue, *configure("fk", {}), tile_size=parse_bytes(TILE_SIZE))
 
 
 def run() -> None:

@@ -4,10 +4,10 @@ import numpy as np
 
 from benchmarks.cases import INTERVAL, Case, carpet, shoot
 from seisdeblend.synthetic.models import marine_gather, render
-from seisdeblend.synthetic.schedules import Schedule
+from seisdeblend.synthetic.schedules import FiringSchedule
 
-TRIPLES = Schedule(schedule="groups", fold=3)
-UNBLENDED = Schedule(fold=1, dither=0)
+TRIPLES = FiringSchedule(schedule="groups", fold=3)
+UNBLENDED = FiringSchedule(fold=1, dither=0)
 
 
 def parabolas() -> Case:
@@ -18,7 +18,7 @@ def parabolas() -> Case:
     amplitudes = [0.9, -1, 0.7, 0.8, -0.6]
     shapes = zip(intercepts, curvatures, amplitudes, strict=True)
     truth = render([(t + q * offsets**2, a) for t, q, a in shapes], 320, INTERVAL, 30)
-    return shoot(truth, offsets, Schedule(), noise=0.1, bursts=0.03)
+    return shoot(truth, offsets, FiringSchedule(), noise=0.1, bursts=0.03)
 
 
 def direct_and_reflections() -> Case:
@@ -28,7 +28,7 @@ def direct_and_reflections() -> Case:
     reflectors = [(0.55, 1650, 0, 0.9), (0.85, 1850, -200, 0.7), (1.2, 2100, 200, -0.7)]
     for time, velocity, apex, amplitude in [*reflectors, (1.55, 2500, 400, 0.4)]:
         arrivals.append((np.hypot(time, (offsets - apex) / velocity), amplitude))
-    return shoot(render(arrivals, 500, INTERVAL, 15), offsets, Schedule(schedule="boats"))
+    return shoot(render(arrivals, 500, INTERVAL, 15), offsets, FiringSchedule(schedule="boats"))
 
 
 def planes() -> Case:

@@ -33,12 +33,12 @@ def _compared() -> Iterator[list[object]]:
     times = INTERVAL * np.arange(SAMPLES)
     curvatures = np.linspace(-1e-7, 2e-7, COUNT)
     # PyLops takes offsets in traces and multiplies each parameter by spacing / interval.
-    laws = {
+    moveouts = {
         "linear": (LINEAR, SLOWNESSES - 4e-4, SLOWNESSES - 4e-4),
         "parabolic": (PARABOLIC, curvatures, curvatures * SPACING),
         "hyperbolic": (HYPERBOLIC, SLOWNESSES, (INTERVAL / SPACING) ** 2 / SLOWNESSES),
     }
-    for kind, (law, ours, theirs) in laws.items():
+    for kind, (moveout, ours, theirs) in moveouts.items():
         # Its numpy engine loops in Python, and is not in the running.
         peers = {
             f"numba, {'no table' if direct else 'table'}, {dtype}": Radon2D(
@@ -47,7 +47,7 @@ def _compared() -> Iterator[list[object]]:
             for direct in (False, True)
             for dtype in PRECISIONS
         }
-        radon = Radon(Curves(law, ours), OFFSETS, SAMPLES, INTERVAL)
+        radon = Radon(Curves(moveout, ours), OFFSETS, SAMPLES, INTERVAL)
         yield _row(kind, _pair(radon), peers)
 
     engines = [(engine, dtype) for engine in ("numba", "numpy") for dtype in PRECISIONS]
@@ -119,8 +119,11 @@ def _row(name: str, ours: Pair, peers: dict[str, Any]) -> list[object]:
 def _alone() -> Iterator[list[object]]:
     data = np.random.default_rng(0).standard_normal((len(OFFSETS), SAMPLES), np.float32)
     apexes = [600.0, 1200.0, 1800.0]
-    for name, law in (("apex-shifted linear", CONICAL), ("apex-shifted hyperbolic", HYPERBOLIC)):
-        radon = Radon(Curves(law, SLOWNESSES, apexes), OFFSETS, SAMPLES, INTERVAL)
+    for name, moveout in (
+        ("apex-shifted linear", CONICAL),
+        ("apex-shifted hyperbolic", HYPERBOLIC),
+    ):
+        radon = Radon(Curves(moveout, SLOWNESSES, apexes), OFFSETS, SAMPLES, INTERVAL)
         radon.forward(radon.adjoint(data))
         seconds = cpu_seconds(lambda radon=radon: radon.forward(radon.adjoint(data)), 9)
         yield [name, 1e3 * seconds / len(apexes)]

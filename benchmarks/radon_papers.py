@@ -13,7 +13,7 @@ from benchmarks.tools import save_gathers, snr, table
 from seisdeblend import deblend_gather
 from seisdeblend.operators.curves import PARABOLIC, Curves
 from seisdeblend.operators.radon import Radon
-from seisdeblend.solvers.optimisers import Step, admm, irls
+from seisdeblend.solvers.common.optimisers import Step, admm, irls
 
 AS_PRINTED = {"passes": 1, "add_residual": False}
 DENOISERS = ("matching-pursuit", "radon-admm", "radon-irls", "group-sparse")

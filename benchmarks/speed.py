@@ -13,7 +13,7 @@ from benchmarks.cases import FIELD, INTERVAL, Case, marine, shoot, vsp
 from benchmarks.solvers import peak_bytes
 from benchmarks.tools import COMMAND, cpu_seconds, process_cost, table
 from seisdeblend.solvers.registry import SOLVERS
-from seisdeblend.synthetic.schedules import Schedule
+from seisdeblend.synthetic.schedules import FiringSchedule
 
 _CACHE_BYTES = 2**17
 
@@ -69,7 +69,9 @@ def _growth(solver: str) -> tuple[float, float]:
     short = marine(80).truth[:, :400]
     long = np.concatenate([short[:: (-1) ** turn] for turn in range(10)])
     small, large = (
-        partial(shoot(truth, 12.5 * (np.arange(len(truth)) - 26), Schedule()).solve, solver=solver)
+        partial(
+            shoot(truth, 12.5 * (np.arange(len(truth)) - 26), FiringSchedule()).solve, solver=solver
+        )
         for truth in (short, long)
     )
     small()

@@ -7,8 +7,8 @@ import xarray as xr
 
 from benchmarks.cases import INTERVAL, Case
 from seisdeblend import open_survey
-from seisdeblend.survey.dataset import DatasetSurvey
-from seisdeblend.survey.location import Location
+from seisdeblend.store.dataset import DatasetSurvey
+from seisdeblend.store.location import Location
 
 
 def save_case(case: Case, path: Path, receivers: int = 1) -> Path:

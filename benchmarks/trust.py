@@ -11,7 +11,7 @@ from benchmarks.stores import save_case
 from benchmarks.tools import snr, table
 from seisdeblend import estimate_quality
 from seisdeblend.pipeline.tune import tune
-from seisdeblend.synthetic.schedules import Schedule
+from seisdeblend.synthetic.schedules import FiringSchedule
 
 
 def run() -> None:
@@ -22,8 +22,8 @@ def run() -> None:
 def _cases() -> Iterator[tuple[str, Case]]:
     for name, make in (MODELLED | FIELD).items():
         yield name, make()
-    yield "marine, fold 4", marine(schedule=Schedule(fold=4))
-    yield "marine, 20 ms of dither", marine(schedule=Schedule(dither=0.02))
+    yield "marine, fold 4", marine(schedule=FiringSchedule(fold=4))
+    yield "marine, 20 ms of dither", marine(schedule=FiringSchedule(dither=0.02))
     yield "marine, Gaussian noise", marine(noise=0.2)
     yield "vsp, 48 x 48 at ratio 4", vsp(4, 48)
     if FIELD:
@@ -32,7 +32,7 @@ def _cases() -> Iterator[tuple[str, Case]]:
             "land-line": field_array("land-line")[9],
         }
         for name, truth in lines.items():
-            yield name, shoot(truth, 25.0 * np.arange(len(truth)), Schedule())
+            yield name, shoot(truth, 25.0 * np.arange(len(truth)), FiringSchedule())
 
 
 def _row(name: str, case: Case) -> tuple[str, float, float, float, str]:

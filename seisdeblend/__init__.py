@@ -12,11 +12,11 @@ _HOMES = {
     "SeisdeblendError": "errors",
     "blend": "pipeline.blend",
     "deblend": "pipeline.run",
-    "deblend_gather": "pipeline.arrays",
-    "estimate_quality": "pipeline.arrays",
-    "export_segy": "ingest.export",
-    "ingest_segy": "ingest.ingest",
-    "open_survey": "survey.dataset",
+    "deblend_gather": "pipeline.in_memory",
+    "estimate_quality": "pipeline.in_memory",
+    "export_segy": "pipeline.export",
+    "ingest_segy": "pipeline.ingest",
+    "open_survey": "store.dataset",
     "write_report": "pipeline.report",
 }
 __all__ = [
@@ -36,13 +36,13 @@ __all__ = [
 if TYPE_CHECKING:
     from seisdeblend.deploy.settings import Cluster
     from seisdeblend.errors import InputError, SeisdeblendError
-    from seisdeblend.ingest.export import export_segy
-    from seisdeblend.ingest.ingest import ingest_segy
-    from seisdeblend.pipeline.arrays import deblend_gather, estimate_quality
     from seisdeblend.pipeline.blend import blend
+    from seisdeblend.pipeline.export import export_segy
+    from seisdeblend.pipeline.in_memory import deblend_gather, estimate_quality
+    from seisdeblend.pipeline.ingest import ingest_segy
     from seisdeblend.pipeline.report import write_report
     from seisdeblend.pipeline.run import deblend
-    from seisdeblend.survey.dataset import open_survey
+    from seisdeblend.store.dataset import open_survey
 else:
 
     def __getattr__(name: str) -> object:

@@ -8,6 +8,8 @@ from hypothesis import HealthCheck, settings
 # The layer on which numba's own parallelism aborts under threads; ours must not mind it.
 os.environ["NUMBA_THREADING_LAYER"] = "workqueue"
 
+pytest_plugins = ["segy_fixtures"]
+
 settings.register_profile(
     "seeded",
     derandomize=True,

@@ -5,9 +5,9 @@ import xarray as xr
 from helpers import DT, dithered, hyperbolas, pseudo_deblend
 
 from seisdeblend import open_survey
-from seisdeblend.solvers.layout import Layout, Panel
-from seisdeblend.survey.dataset import DatasetSurvey
-from seisdeblend.survey.location import Location
+from seisdeblend.geometry.layout import Layout, Panel
+from seisdeblend.store.dataset import DatasetSurvey
+from seisdeblend.store.location import Location
 
 DIMENSIONS = ("receiver", "source", "time")
 

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 _TABLES = ("ingest", "solver", "cluster")
 
 
-class Job:
+class JobFile:
     def __init__(self, path: Path | None) -> None:
         self._tables = {} if path is None else _read(path)
 

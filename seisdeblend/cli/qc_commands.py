@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from seisdeblend.cli.config import Job
+from seisdeblend.cli.config import JobFile
 from seisdeblend.cli.options import ClusterKind, Config, Overwrite, WorkerCount
 from seisdeblend.errors import listed
 
@@ -17,9 +17,9 @@ _Result = Annotated[str, Argument(metavar="RESULT", help="A result store, from r
 def status(result: _Result, config: Config = None) -> None:
     """Show how many gathers of a run are done, failed and left."""
     from seisdeblend.pipeline.summary import describe_status
-    from seisdeblend.survey.result_store import ResultStore
+    from seisdeblend.store.result_store import ResultStore
 
-    Job(config)
+    JobFile(config)
     print(describe_status(ResultStore.open(result, complete=False)))
 
 
@@ -35,7 +35,7 @@ def report(
     """Write the QC report, as one self-contained HTML file."""
     from seisdeblend.pipeline.report import write_report
 
-    Job(config)
+    JobFile(config)
     write_report(result, output, csv=csv, overwrite=overwrite)
     print(f"Wrote {output}" + (f" and {csv}." if csv else "."))
 
@@ -57,7 +57,7 @@ def timing(
     """Find shots that fired off their logged time, and write a corrected log for ingest."""
     from seisdeblend.pipeline.timing import correct_timing
 
-    where = Job(config).cluster(cluster, workers)
+    where = JobFile(config).cluster(cluster, workers)
     late, measured = correct_timing(
         result, output, gathers=gathers, max_error=max_error, client=where, overwrite=overwrite
     )

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from seisdeblend.cli.config import Job
+from seisdeblend.cli.config import JobFile
 from seisdeblend.cli.ingest_options import with_ingest_settings
 from seisdeblend.cli.options import ClusterKind, Config, Overwrite, TakeOver, WorkerCount
 from seisdeblend.errors import validated
@@ -30,9 +30,9 @@ def scan(
     **flags: Any,
 ) -> None:
     """Show what SEG-Y files hold, and how to ingest them. Writes nothing."""
-    from seisdeblend.ingest import scan as scanning
+    from seisdeblend.pipeline import scan as scanning
 
-    job = Job(config)
+    job = JobFile(config)
     shots, settings = _settings(job, flags)
     report = scanning.scan(files, shots, settings, amplitudes, job.cluster(cluster, workers))
     print(json.dumps(report, indent=1) if as_json else scanning.as_text(report))
@@ -52,9 +52,9 @@ def ingest(
     **flags: Any,
 ) -> None:
     """Read SEG-Y and a shot log into a survey store. Repeat the command to resume it."""
-    from seisdeblend.ingest.ingest import summarise, write_survey
+    from seisdeblend.pipeline.ingest import summarise, write_survey
 
-    job = Job(config)
+    job = JobFile(config)
     shots, settings = _settings(job, flags)
     client = job.cluster(cluster, workers)
     survey = write_survey(
@@ -80,14 +80,14 @@ def export(
     workers: WorkerCount = None,
 ) -> None:
     """Write a result as SEG-Y, with the input's trace order and headers."""
-    from seisdeblend.ingest.export import export_segy
+    from seisdeblend.pipeline.export import export_segy
 
     paths = export_segy(
         store,
         output,
         sample_format=sample_format.lower(),
         separate_files=separate_files,
-        client=Job(config).cluster(cluster, workers),
+        client=JobFile(config).cluster(cluster, workers),
         overwrite=overwrite,
     )
     size = sum(path.stat().st_size for path in paths) / 1e6
@@ -95,7 +95,7 @@ def export(
     print(f"wrote {Path(output)}: {count}{size:,.1f} MB")
 
 
-def _settings(job: Job, flags: dict[str, Any]) -> tuple[str | None, "IngestSettings"]:
+def _settings(job: JobFile, flags: dict[str, Any]) -> tuple[str | None, "IngestSettings"]:
     from seisdeblend.ingest.settings import IngestSettings
 
     table = job.table("ingest", **{name: None if it == [] else it for name, it in flags.items()})

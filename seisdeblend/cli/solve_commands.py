@@ -8,7 +8,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from seisdeblend.cli.config import Job
+from seisdeblend.cli.config import JobFile
 from seisdeblend.cli.options import ClusterKind, Config, Overwrite, TakeOver, WorkerCount
 
 _Survey = Annotated[str, Argument(metavar="SURVEY", help="A survey store, from ingest or blend.")]
@@ -51,14 +51,14 @@ def run(
     take_over: TakeOver = False,
 ) -> None:
     """Deblend a survey. Repeat the command to continue a run that was interrupted."""
-    job = Job(config)
+    job = JobFile(config)
     name, chosen = job.solver(solver, settings or [])
     where = job.cluster(cluster, workers)
-    from seisdeblend.pipeline.run import Run
+    from seisdeblend.pipeline.run import PlannedRun
     from seisdeblend.pipeline.summary import summarise
 
     options = {"split": split, "tile_size": tile_size, "rebuild": rebuild}
-    planned = Run(survey, name, chosen, options, receivers)
+    planned = PlannedRun(survey, name, chosen, options, receivers)
     if dry_run:
         print(planned.describe(where))
     else:
@@ -86,11 +86,11 @@ def tune(
     overwrite: Overwrite = False,
 ) -> None:
     """Try settings on a few gathers, rank them without the truth, and save the best."""
+    from seisdeblend.files import new_file
     from seisdeblend.pipeline.tune import tune
     from seisdeblend.solvers.registry import SOLVERS
-    from seisdeblend.survey.files import new_file
 
-    job = Job(config)
+    job = JobFile(config)
     others = list(SOLVERS) if also and "all" in also else also or []
     name, fixed = job.solver(solver, settings or [])
     with new_file(output, overwrite) as path:
@@ -141,7 +141,7 @@ def blend(
     """Blend an unblended survey numerically, to try the product on data that you know."""
     from seisdeblend.pipeline.blend import blend
 
-    job = Job(config)
+    job = JobFile(config)
     shooting = job.table("blend", schedule=schedule, fold=fold, dither=dither, seed=seed)
     where = job.cluster(cluster, workers)
     sizes = blend(

@@ -18,7 +18,7 @@ from seisdeblend.deploy.settings import QUEUES, Cluster
 from seisdeblend.deploy.threads import Threads, machine_memory
 from seisdeblend.deploy.workers import Workers
 from seisdeblend.errors import InputError
-from seisdeblend.survey.location import Location
+from seisdeblend.store.location import Location
 
 if TYPE_CHECKING:
     from distributed import Client

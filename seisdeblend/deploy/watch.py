@@ -12,7 +12,7 @@ from distributed import Client
 
 from seisdeblend.deploy.versions import versions
 from seisdeblend.errors import ClusterError, listed
-from seisdeblend.survey.location import Location
+from seisdeblend.store.location import Location
 
 _SECONDS_BETWEEN_LOOKS = 1.0
 _SECONDS_BETWEEN_NOTES = 300

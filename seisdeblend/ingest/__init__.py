@@ -1,1 +1,1 @@
-"""SEG-Y, shot logs and SPS to a store, and back to SEG-Y."""
+"""From field files to a store, in four steps: scan, join, check and transfer."""

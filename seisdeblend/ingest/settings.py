@@ -6,22 +6,19 @@ import codecs
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from seisdeblend.errors import unknown_name
-from seisdeblend.ingest.logs.columns import ROLES
-from seisdeblend.ingest.segy.fields import parse_field, parse_key
-from seisdeblend.ingest.segy.header_time import HeaderTime
-from seisdeblend.ingest.segy.samples import format_named
+from seisdeblend.ingest.columns import ROLES
+from seisdeblend.segy.fields import parse_field, parse_key
+from seisdeblend.segy.header_time import HeaderTime
+from seisdeblend.segy.overrides import Overrides
 
-MOST_SLICE_SAMPLES = 2**30
 MOST_RECORD_SAMPLES = 2**24
 
 
-class IngestSettings(BaseModel):
+class IngestSettings(Overrides):
     """What the files cannot say for themselves. None means: find it out, or refuse."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     # The delivery
     continuous: bool = False
@@ -40,16 +37,9 @@ class IngestSettings(BaseModel):
     firing_time: str | None = None
     start_time: str = "clock"
 
-    # Overrides of the file headers
-    byte_order: Literal["big", "little"] | None = None
-    sample_format: str | None = None
-    sample_interval: float | None = Field(None, ge=1e-7, le=10)
-    samples: int | None = Field(None, ge=1, le=MOST_SLICE_SAMPLES)
-    length_unit: Literal["metres", "feet"] | None = None
-
     # The shot log and SPS
     sps: tuple[Path, ...] = ()
-    columns: dict[str, str] = {}
+    columns: dict[str, str] = Field({})
     log_clock: Literal["utc", "unix", "gps"] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     decimal: Literal["point", "comma"] | None = None
@@ -76,11 +66,6 @@ class IngestSettings(BaseModel):
         if text is not None:
             HeaderTime.parse(text)
         return text
-
-    @field_validator("sample_format", mode="before")
-    @classmethod
-    def _check_format(cls, given: Any) -> str | None:
-        return None if given is None else format_named(str(given)).name
 
     @field_validator("sps", mode="before")
     @classmethod

@@ -8,13 +8,9 @@ from math import prod
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Samples = NDArray[np.float32]
-Reals = NDArray[np.float64]
-Indices = NDArray[np.int64]
-Mask = NDArray[np.bool_]
-Shape = tuple[int, ...]
+from seisdeblend.array_types import Samples, Shape
 
 
 class Operator(ABC):

@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from seisdeblend.operators.base import Indices, Mask, Operator, Samples
-from seisdeblend.operators.compile import inlined, kernel
+from seisdeblend.array_types import Indices, Mask, Samples
+from seisdeblend.operators.base import Operator
+from seisdeblend.operators.kernels.compile import inlined, kernel
 
 REACH = 8
 """Samples that the interpolator reads on each side. It errs by under 0.5% up to 0.8 Nyquist."""

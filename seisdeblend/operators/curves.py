@@ -1,4 +1,4 @@
-"""Traveltime laws, and the families of curves that a Radon transform sums along."""
+"""Moveouts, and the families of curves that a Radon transform sums along."""
 
 from __future__ import annotations
 
@@ -8,26 +8,26 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from seisdeblend.operators.base import Reals
+from seisdeblend.array_types import Reals
 
 
 @dataclass(frozen=True)
-class Law:
+class Moveout:
     """How traveltime depends on a parameter p and on the signed distance h from the apex."""
 
-    moveout: Callable[[Reals, Reals], Reals]
+    delay: Callable[[Reals, Reals], Reals]
     """Seconds, from p and h."""
     stretches: bool = False
     """False if t = τ + moveout, a plain shift. True if t² = τ² + moveout²."""
 
 
-LINEAR = Law(lambda slowness, distance: slowness * distance)
+LINEAR = Moveout(lambda slowness, distance: slowness * distance)
 """t = τ + p h, with p in s/m."""
-PARABOLIC = Law(lambda curvature, distance: curvature * distance**2)
+PARABOLIC = Moveout(lambda curvature, distance: curvature * distance**2)
 """t = τ + p h², with p in s/m²."""
-CONICAL = Law(lambda slowness, distance: slowness * np.abs(distance))
-"""t = τ + p |h|, with p in s/m: the apex-shifted linear law."""
-HYPERBOLIC = Law(lambda slowness, distance: np.abs(slowness * distance), stretches=True)
+CONICAL = Moveout(lambda slowness, distance: slowness * np.abs(distance))
+"""t = τ + p |h|, with p in s/m: the apex-shifted linear moveout."""
+HYPERBOLIC = Moveout(lambda slowness, distance: np.abs(slowness * distance), stretches=True)
 """t² = τ² + p² h², with p in s/m."""
 
 
@@ -35,7 +35,7 @@ HYPERBOLIC = Law(lambda slowness, distance: np.abs(slowness * distance), stretch
 class Curves:
     """A curve for each pair of an apex and a parameter, the parameter varying fastest."""
 
-    law: Law
+    moveout: Moveout
     parameters: ArrayLike
     apexes: ArrayLike = 0.0
     """Metres, on the axis of the offsets."""
@@ -45,7 +45,7 @@ class Curves:
     def moveouts(self, offsets: Reals) -> Reals:
         """Seconds, (curve, trace)."""
         parameters = np.asarray(self.parameters, np.float64).reshape(-1, 1)
-        return self.law.moveout(parameters, self._distances(offsets)).reshape(-1, len(offsets))
+        return self.moveout.delay(parameters, self._distances(offsets)).reshape(-1, len(offsets))
 
     def amplitudes(self, offsets: Reals) -> Reals:
         """(curve, trace)."""

@@ -14,11 +14,12 @@ from math import prod
 
 import numpy as np
 
-from seisdeblend.operators import lanes
-from seisdeblend.operators.base import Indices, Operator, Samples, Shape
-from seisdeblend.operators.compile import Single, inlined, kernel
-from seisdeblend.operators.fft import SMALLEST, bit_reversed, fft, inverse_fft, twiddles
-from seisdeblend.operators.lanes import (
+from seisdeblend.array_types import Indices, Samples, Shape
+from seisdeblend.operators.base import Operator
+from seisdeblend.operators.kernels import lanes
+from seisdeblend.operators.kernels.compile import Single, inlined, kernel
+from seisdeblend.operators.kernels.fft import SMALLEST, bit_reversed, fft, inverse_fft, twiddles
+from seisdeblend.operators.kernels.lanes import (
     FLOATS,
     WIDTH,
     Pointer,
@@ -35,7 +36,7 @@ from seisdeblend.operators.lanes import (
     turned,
     zeros,
 )
-from seisdeblend.operators.windows import Axis, Windows
+from seisdeblend.operators.windows import WindowAxis, Windows
 
 SHORTEST_TIME = 2 * WIDTH
 SHORTEST_SPACE = SMALLEST
@@ -86,7 +87,7 @@ class FourierShrinkage:
         for length, size, least in zip(shape, sizes, shortest, strict=True):
             if size < least or size & (size - 1) or length < size or length % (size // 2):
                 raise ValueError(f"windows of {sizes} do not tile {shape}")
-        self.windows = Windows([Axis.cover(*pair) for pair in zip(shape, sizes, strict=True)])
+        self.windows = Windows([WindowAxis.cover(*pair) for pair in zip(shape, sizes, strict=True)])
         self.rows = -(-prod(shape[:-1]) // WIDTH) * WIDTH
         """The traces that `shrink` takes: those of the panel, then filler to a multiple of 16."""
         *space, time = self.windows.axes

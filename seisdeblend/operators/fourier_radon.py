@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from seisdeblend.operators.base import Operator, Samples
-from seisdeblend.operators.compile import inlined, kernel
+from seisdeblend.array_types import Samples
+from seisdeblend.operators.base import Operator
+from seisdeblend.operators.kernels.compile import inlined, kernel
 
 
 class FourierRadon(Operator):

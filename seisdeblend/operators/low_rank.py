@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from seisdeblend.operators.base import Indices, Samples, Shape
-from seisdeblend.operators.compile import Single, inlined, kernel
-from seisdeblend.operators.windows import Axis, Windows
+from seisdeblend.array_types import Indices, Samples, Shape
+from seisdeblend.operators.kernels.compile import Single, inlined, kernel
+from seisdeblend.operators.windows import WindowAxis, Windows
 
 Matrix = NDArray[np.complex64]
 
@@ -92,13 +92,13 @@ def _windows(first: int, shape: Shape, size: Shape) -> Iterator[tuple[int, int, 
             yield corner, 1, (share / np.bincount(cells.ravel()))[cells]
 
 
-def _even_windows(length: int, most: int) -> Axis:
+def _even_windows(length: int, most: int) -> WindowAxis:
     """Windows of nearly one size, as a sliver at the end would have no structure to find."""
     if length <= most:
-        return Axis.cover(length, length, 0)
+        return WindowAxis.cover(length, length, 0)
     count = -(-(length - most // 4) // (most - most // 4))
     overlap = min(most // 4, length // (count + 1))
-    return Axis.cover(length, overlap - (overlap - length) // count, overlap)
+    return WindowAxis.cover(length, overlap - (overlap - length) // count, overlap)
 
 
 @inlined

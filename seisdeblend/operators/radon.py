@@ -1,13 +1,14 @@
-"""Radon transforms in time, for any traveltime law, on irregular positions."""
+"""Radon transforms in time, for any moveout, on irregular positions."""
 
 from __future__ import annotations
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from seisdeblend.operators.base import Indices, Operator, Reals, Samples
-from seisdeblend.operators.compile import inlined, kernel
+from seisdeblend.array_types import Indices, Reals, Samples
+from seisdeblend.operators.base import Operator
 from seisdeblend.operators.curves import Curves
+from seisdeblend.operators.kernels.compile import inlined, kernel
 
 _TOGETHER = 4  # rows that `_sum_shifted` adds in one sweep over its output
 
@@ -25,7 +26,7 @@ class Radon(Operator):
     samples, interval, start
         The time axis, in seconds from firing. It is the axis of the intercepts too.
     centred
-        For laws that are plain shifts: time each curve at the middle of its moveout over these
+        For moveouts that are plain shifts: time each curve at the middle of its moveout over these
         traces, and add intercepts at both ends, so that every curve that touches the data is
         in the model however far away its apex is.
     normalised
@@ -48,7 +49,7 @@ class Radon(Operator):
         if normalised:
             amplitudes /= np.linalg.norm(amplitudes, axis=1, keepdims=True)
         margin = 0
-        if centred and not curves.law.stretches:
+        if centred and not curves.moveout.stretches:
             moveouts -= (moveouts.min(axis=1) + moveouts.max(axis=1))[:, None] / 2
             margin = min(int(np.ceil(moveouts.max())), samples)
         intercepts = samples + 2 * margin
@@ -58,7 +59,7 @@ class Radon(Operator):
         """In samples, (curve, trace). For a plain shift, intercept i arrives at i + moveout."""
         self._spread: _Shifts | _Stretches
         self._stack: _Shifts | _Stretches
-        if curves.law.stretches:
+        if curves.moveout.stretches:
             self._spread = _Stretches(moveouts, amplitudes, start / interval, spreads=True)
             self._stack = _Stretches(moveouts, amplitudes, start / interval, spreads=False)
         else:

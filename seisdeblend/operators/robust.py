@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from seisdeblend.operators.base import Indices, Mask, Samples
-from seisdeblend.operators.compile import inlined, kernel
+from seisdeblend.array_types import Indices, Mask, Samples
+from seisdeblend.operators.kernels.compile import inlined, kernel
 from seisdeblend.operators.radon import PaddedRows, Radon
 
 _BLOCK = 256  # intercepts whose trajectories are in cache together
@@ -33,7 +33,7 @@ def lp_product(data: ArrayLike, waveform: ArrayLike, power: float) -> Samples:
 class RobustResidual:
     """What is left of a gather as atoms of a plain-shift Radon transform are taken from it.
 
-    An atom is one curve at one intercept. Samples that are not `known` have no say. An atom
+    An atom is one curve at one intercept. Samples that are not `known` have no weight. An atom
     has no amplitude unless it brings the share `agreement` of its samples closer to zero.
     """
 

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from seisdeblend.operators.base import Indices, Operator, Reals, Samples
-from seisdeblend.operators.windows import Axis
+from seisdeblend.array_types import Indices, Reals, Samples
+from seisdeblend.operators.base import Operator
+from seisdeblend.operators.windows import WindowAxis
 
 
 def slice_frequencies(size: int, interval: float) -> Reals:
@@ -20,7 +21,7 @@ class FrequencySlices(Operator):
     it is a tight frame. It works by matrix products, so a part of the band costs only its share.
     """
 
-    def __init__(self, time: Axis, bins: Indices, traces: int) -> None:
+    def __init__(self, time: WindowAxis, bins: Indices, traces: int) -> None:
         if time.size % 2:
             raise ValueError("time windows must have an even number of samples")
         super().__init__((len(time.starts), len(bins), 2, traces), (traces, time.length))

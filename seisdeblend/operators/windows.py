@@ -9,11 +9,12 @@ from itertools import product
 
 import numpy as np
 
-from seisdeblend.operators.base import Indices, Operator, Samples, Shape
+from seisdeblend.array_types import Indices, Samples, Shape
+from seisdeblend.operators.base import Operator
 
 
 @dataclass(frozen=True)
-class Axis:
+class WindowAxis:
     """The windows along one axis. The squares of their tapers sum to one at every sample."""
 
     length: int
@@ -26,7 +27,7 @@ class Axis:
         return int(self.tapers.shape[1])
 
     @classmethod
-    def cover(cls, length: int, size: int, overlap: int | None = None, lead: int = 0) -> Axis:
+    def cover(cls, length: int, size: int, overlap: int | None = None, lead: int = 0) -> WindowAxis:
         """Windows with sine ramps over `overlap` samples (half by default), flat at the ends.
 
         The first begins `lead` samples before the axis does. The last may hang over its end.
@@ -71,7 +72,7 @@ class Windows(Operator):
     without storing them, iterate.
     """
 
-    def __init__(self, axes: Sequence[Axis]) -> None:
+    def __init__(self, axes: Sequence[WindowAxis]) -> None:
         self.axes = tuple(axes)
         counts = tuple(len(axis.starts) for axis in axes)
         sizes = tuple(axis.size for axis in axes)
@@ -81,7 +82,7 @@ class Windows(Operator):
     def cover(cls, shape: Shape, sizes: Shape) -> Windows:
         """Half-overlapping windows of the given sizes, none longer than its axis."""
         pairs = zip(shape, sizes, strict=True)
-        return cls([Axis.cover(length, min(size, length)) for length, size in pairs])
+        return cls([WindowAxis.cover(length, min(size, length)) for length, size in pairs])
 
     def __iter__(self) -> Iterator[Window]:
         for index in product(*(range(len(axis.starts)) for axis in self.axes)):

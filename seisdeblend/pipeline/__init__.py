@@ -1,1 +1,1 @@
-"""Plans tasks, runs them on Dask, records what is done, and resumes."""
+"""One file for each thing that a user asks for."""

@@ -10,23 +10,24 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from seisdeblend.array_types import Indices
 from seisdeblend.deploy.connect import connect, writing
 from seisdeblend.deploy.settings import Cluster
 from seisdeblend.errors import InputError, validated
-from seisdeblend.ingest.shot_log import read_firing_times, write_shot_log
-from seisdeblend.operators.base import Indices
+from seisdeblend.files import new_file
+from seisdeblend.ingest.logs.shot_log import read_firing_times, write_shot_log
 from seisdeblend.operators.blending import REACH, Blending
-from seisdeblend.pipeline.stores import Survey, check_output, open_input
-from seisdeblend.pipeline.tiles import overlapping
-from seisdeblend.solvers.gather import close_silences
-from seisdeblend.survey.blocks import Block
-from seisdeblend.survey.catalogue import NANOSECONDS, Catalogue
-from seisdeblend.survey.dataset import open_survey
-from seisdeblend.survey.files import new_file
-from seisdeblend.survey.location import PathOrUrl
-from seisdeblend.survey.shards import checksum
-from seisdeblend.survey.survey_store import Records, SurveyStore
-from seisdeblend.synthetic.schedules import Schedule
+from seisdeblend.pipeline.engine.partition import overlapping
+from seisdeblend.pipeline.engine.stores import Survey, check_output, open_input
+from seisdeblend.problem.problem import close_silences
+from seisdeblend.store.blocks import Block
+from seisdeblend.store.catalogue import NANOSECONDS, Catalogue
+from seisdeblend.store.checksums import checksum
+from seisdeblend.store.dataset import open_survey
+from seisdeblend.store.location import PathOrUrl
+from seisdeblend.store.segy_archive import SegyArchive
+from seisdeblend.store.survey_store import Records, SurveyStore
+from seisdeblend.synthetic.schedules import FiringSchedule
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -80,7 +81,7 @@ def blend(
         if not store.is_complete:
             workers.map(partial(_blend_block, clean, store), store.blocks(), "blending")
             if isinstance(clean, SurveyStore):
-                store.copy_group(clean, "segy")
+                SegyArchive(clean).copy_to(store)
             store.mark_complete()
     return open_survey(output)
 
@@ -92,7 +93,7 @@ def _with_firing_times(
         raise InputError("this survey has firing times already; ingest it without --shots")
     clock = catalogue.clock
     if shots is None:
-        schedule = validated(Schedule, settings, "blend")
+        schedule = validated(FiringSchedule, settings, "blend")
         seconds = schedule.times(catalogue.shape[1], catalogue.samples * catalogue.interval)
         step = catalogue.interval * NANOSECONDS
         times = np.rint(np.rint(seconds / catalogue.interval) * step).astype(np.int64)

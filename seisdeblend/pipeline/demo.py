@@ -7,17 +7,17 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from seisdeblend.errors import InputError
-from seisdeblend.ingest.export import export_segy
-from seisdeblend.ingest.ingest import ingest_segy
 from seisdeblend.pipeline.blend import blend
+from seisdeblend.pipeline.export import export_segy
+from seisdeblend.pipeline.ingest import ingest_segy
 from seisdeblend.pipeline.report import write_report
 from seisdeblend.pipeline.run import deblend
 from seisdeblend.pipeline.summary import summarise
 from seisdeblend.qc import plots
 from seisdeblend.qc.estimate import decibels, energy
-from seisdeblend.survey.dataset import DatasetSurvey
-from seisdeblend.survey.location import Location
-from seisdeblend.survey.result_store import ResultStore
+from seisdeblend.store.dataset import DatasetSurvey
+from seisdeblend.store.location import Location
+from seisdeblend.store.result_store import ResultStore
 from seisdeblend.synthetic.models import marine_line
 
 _log = logging.getLogger(__name__)

@@ -4,20 +4,21 @@ from __future__ import annotations
 
 import os
 from contextlib import ExitStack
+from dataclasses import replace
 
 import numpy as np
 
 from seisdeblend.deploy.connect import connect
 from seisdeblend.errors import CorruptStoreError, InputError
-from seisdeblend.pipeline.job import Job
+from seisdeblend.files import new_file
+from seisdeblend.pipeline.engine.solve import Run
 from seisdeblend.pipeline.timing import estimate_errors
 from seisdeblend.qc.page import render_page
 from seisdeblend.qc.table import qc_table, write_csv
 from seisdeblend.qc.timing import TimingErrors
-from seisdeblend.survey.files import new_file
-from seisdeblend.survey.location import PathOrUrl
-from seisdeblend.survey.result_store import ResultStore
-from seisdeblend.survey.segy_archive import SegyArchive
+from seisdeblend.store.location import PathOrUrl
+from seisdeblend.store.result_store import ResultStore
+from seisdeblend.store.segy_archive import SegyArchive
 
 _TIMING_SAMPLES = 2**23  # in all the gathers that the report times by itself
 _TIMING_GATHERS = 8
@@ -34,40 +35,43 @@ def write_report(
 
     A result that is not complete is reported as far as it goes.
     """
-    job = Job(ResultStore.open(result, complete=False))
+    run = Run(ResultStore.open(result, complete=False))
     failed = {}
-    if not job.result.is_complete:
-        status = job.ledger.status()
-        job.result.latest, failed = status.arrays(), status.failed
-    if not job.result.read("done").any():
+    if not run.result.is_complete:
+        status = run.ledger.status()
+        saved, failed = run.result.measures, status.failed
+        run.result.measures = replace(
+            status.measures, estimated_snr=saved.estimated_snr, snr=saved.snr
+        )
+    if not run.result.measures.done.any():
         raise InputError(f"{result} has no finished gather to report yet; see `seisdeblend status`")
     with ExitStack() as files:
         page = files.enter_context(new_file(output, overwrite))
         if csv is not None:
-            write_csv(qc_table(job.result, failed), files.enter_context(new_file(csv, overwrite)))
+            write_csv(qc_table(run.result, failed), files.enter_context(new_file(csv, overwrite)))
         page.write_text(
-            render_page(job.result, failed, _timing(job), _text_header(job)), encoding="utf-8"
+            render_page(run.result, failed, _timing(run), _text_header(run)), encoding="utf-8"
         )
 
 
-def _timing(job: Job) -> TimingErrors | None:
+def _timing(run: Run) -> TimingErrors | None:
     """The errors that `timing` stored, or else a quick look if gathers are small."""
-    _, shots, samples = job.survey.catalogue.shape
-    stored = job.result.read("timing_error")[:shots]
+    _, shots, samples = run.survey.catalogue.shape
+    stored = run.result.timing_errors()
     if np.isfinite(stored).any():
         return TimingErrors(stored)
     if not (gathers := min(_TIMING_GATHERS, _TIMING_SAMPLES // (shots * samples))):
         return None
     try:
         with connect(None) as workers:
-            errors = estimate_errors(job, workers, gathers)
+            errors = estimate_errors(run, workers, gathers)
     except (InputError, CorruptStoreError):  # records too short, or a gather that failed
         return None
     return errors if np.isfinite(errors.seconds).any() else None
 
 
-def _text_header(job: Job) -> str:
-    archive = SegyArchive(job.survey)
+def _text_header(run: Run) -> str:
+    archive = SegyArchive(run.survey)
     content = archive.read_file_headers(0)[0][:3200].tobytes() if archive.exists else b""
     # A blank is 0x40 in EBCDIC and 0x20 in ASCII, and headers are mostly blanks.
     text = content.decode("cp037" if content.count(0x40) > content.count(0x20) else "latin-1")

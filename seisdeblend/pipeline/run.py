@@ -11,29 +11,28 @@ import numpy as np
 from dask.utils import parse_bytes
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
+from seisdeblend.array_types import Mask
 from seisdeblend.deploy.connect import check_cluster, connect, writing
 from seisdeblend.deploy.jobs import Jobs
 from seisdeblend.deploy.settings import QUEUES, Cluster
 from seisdeblend.deploy.versions import versions
 from seisdeblend.deploy.workers import Workers
 from seisdeblend.errors import CorruptStoreError, InputError, RunError, listed, validated
-from seisdeblend.operators.base import Mask
-from seisdeblend.pipeline.dispatch import check_records, solve_pending
-from seisdeblend.pipeline.job import Job
-from seisdeblend.pipeline.ledger import Status
-from seisdeblend.pipeline.plan import TILE_SIZE, Plan
-from seisdeblend.pipeline.samples import choose_receivers
-from seisdeblend.pipeline.scores import check_truth, score
-from seisdeblend.pipeline.stores import check_output, open_input
+from seisdeblend.pipeline.engine.dispatch import check_records, solve_pending
+from seisdeblend.pipeline.engine.ledger import Status
+from seisdeblend.pipeline.engine.plan import TILE_SIZE, RunPlan
+from seisdeblend.pipeline.engine.samples import choose_receivers
+from seisdeblend.pipeline.engine.scores import check_truth, score
+from seisdeblend.pipeline.engine.solve import Run
+from seisdeblend.pipeline.engine.stores import check_output, open_input
 from seisdeblend.pipeline.summary import describe_failures
-from seisdeblend.qc.measures import CONVERGENCE_POINTS
 from seisdeblend.solvers.registry import DEFAULT_SOLVER, SOLVERS, configure
-from seisdeblend.survey.dataset import DatasetSurvey, open_survey
-from seisdeblend.survey.location import PathOrUrl
-from seisdeblend.survey.result_store import ResultStore
-from seisdeblend.survey.segy_archive import SegyArchive
-from seisdeblend.survey.shards import checksum
-from seisdeblend.survey.survey_store import SurveyStore
+from seisdeblend.store.checksums import checksum
+from seisdeblend.store.dataset import DatasetSurvey, open_survey
+from seisdeblend.store.location import PathOrUrl
+from seisdeblend.store.result_store import ResultStore
+from seisdeblend.store.segy_archive import SegyArchive
+from seisdeblend.store.survey_store import SurveyStore
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -89,7 +88,7 @@ def deblend(
     The result, opened lazily. If gathers fail, the others are finished and `RunError` is raised.
     """
     options = {"split": split, "tile_size": tile_size, "rebuild": rebuild}
-    run = Run(survey, solver, settings, options, receivers)
+    run = PlannedRun(survey, solver, settings, options, receivers)
     run.execute(output, client, truth=truth, overwrite=overwrite, take_over=take_over)
     return open_survey(output, complete=False)
 
@@ -110,7 +109,7 @@ class _Options(BaseModel):
             raise ValueError("give a size such as 500MiB") from None
 
 
-class Run:
+class PlannedRun:
     """A checked plan. Making one writes nothing."""
 
     def __init__(
@@ -131,7 +130,7 @@ class Run:
             )
         self.survey = open_input(survey)
         stored = self.survey if isinstance(self.survey, SurveyStore) else None
-        self.plan = Plan.of(
+        self.plan = RunPlan.of(
             self.survey.catalogue,
             self.solver,
             self.settings,
@@ -174,7 +173,7 @@ class Run:
                 self._create(result)
             elif isinstance(self.survey, SurveyStore):
                 _relink(result, self.survey)
-            status = self._work(Job(result), workers, clean)
+            status = self._work(Run(result), workers, clean)
         if failed := {r: cause for r, cause in status.failed.items() if self.wanted[r]}:
             raise RunError(
                 f"{describe_failures(result, failed)}\nThe other gathers are kept. Mend the cause "
@@ -186,17 +185,17 @@ class Run:
     def _in_bands(self) -> bool:
         return self.options.split == "frequency"
 
-    def _work(self, job: Job, workers: Workers, truth: SurveyStore | None) -> Status:
-        status, staged = check_records(job, workers)
+    def _work(self, run: Run, workers: Workers, truth: SurveyStore | None) -> Status:
+        status, staged = check_records(run, workers)
         if not status.done.all():
-            job.result.update(complete=False)
+            run.result.update(complete=False)
         try:
-            solve_pending(job, workers, self.wanted, status, staged, self._in_bands)
+            solve_pending(run, workers, self.wanted, status, staged, self._in_bands)
         finally:
-            status.save(job.result)
-        score(job, workers, status.done, truth)
+            run.result.save_measures(status.measures)
+        score(run, workers, status.done, truth)
         if status.done.all():
-            job.result.mark_complete()
+            run.result.mark_complete()
         return status
 
     def _fit(self, cluster: Cluster) -> tuple[Cluster, float]:
@@ -247,16 +246,14 @@ class Run:
             "versions": versions(),
         }
         grid = plan.shooting.grid
-        result.create(
-            plan.catalogue, plan.chunking, grid, plan.tiles, CONVERGENCE_POINTS, attributes
-        )
+        result.create(plan.catalogue, plan.chunking, grid, plan.tiles, attributes)
 
 
 def fullest_gather(survey: SurveyStore) -> Mask | None:
     """The live traces of the fullest of a few receivers; None if none of those has any."""
     rows = np.unique(np.linspace(0, survey.catalogue.shape[0] - 1, _RECEIVERS_SAMPLED).astype(int))
     try:
-        live = survey.read("live", (rows,))
+        live = survey.live(rows)
     except CorruptStoreError:
         return None  # the tasks will name the damage, and do the rest
     return live[live.sum(axis=1).argmax()] if live.any() else None

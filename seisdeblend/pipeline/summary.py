@@ -8,9 +8,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from seisdeblend.errors import listed
-from seisdeblend.pipeline.ledger import Ledger
+from seisdeblend.pipeline.engine.ledger import Ledger
 from seisdeblend.qc.verdict import Assessment
-from seisdeblend.survey.result_store import ResultStore
+from seisdeblend.store.result_store import ResultStore
 
 _MOST_CAUSES = 20
 

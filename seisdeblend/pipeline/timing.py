@@ -10,20 +10,20 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from seisdeblend.array_types import Indices, Reals
 from seisdeblend.deploy.connect import connect
 from seisdeblend.deploy.settings import Cluster
 from seisdeblend.deploy.workers import Workers
 from seisdeblend.errors import InputError
-from seisdeblend.ingest.shot_log import write_shot_log
-from seisdeblend.operators.base import Indices, Reals
-from seisdeblend.pipeline.gathers import Shooting, read_input
-from seisdeblend.pipeline.job import Job
-from seisdeblend.pipeline.samples import spread_over
+from seisdeblend.files import new_file
+from seisdeblend.ingest.logs.shot_log import write_shot_log
+from seisdeblend.pipeline.engine.load import Shooting, read_input
+from seisdeblend.pipeline.engine.samples import spread_over
+from seisdeblend.pipeline.engine.solve import Run
 from seisdeblend.qc.timing import TimingErrors, correlate, lags
-from seisdeblend.survey.catalogue import NANOSECONDS, Catalogue
-from seisdeblend.survey.files import new_file
-from seisdeblend.survey.location import PathOrUrl
-from seisdeblend.survey.result_store import ResultStore
+from seisdeblend.store.catalogue import NANOSECONDS, Catalogue
+from seisdeblend.store.location import PathOrUrl
+from seisdeblend.store.result_store import ResultStore
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -45,37 +45,37 @@ def correct_timing(
     Returns how many seconds later than logged each outlier fired, by shot number, and the
     share of the shots that could be measured.
     """
-    job = Job(ResultStore.open(result, complete=False))
+    run = Run(ResultStore.open(result, complete=False))
     with new_file(output, overwrite) as path:
-        _, shots, samples = job.survey.catalogue.shape
-        task_bytes = 8 * 4 * shots * samples / job.tile_count
-        with connect(client, [job.result.location, job.survey.location], task_bytes) as workers:
-            errors = estimate_errors(job, workers, gathers, max_error)
+        _, shots, samples = run.survey.catalogue.shape
+        task_bytes = 8 * 4 * shots * samples / run.tile_count
+        with connect(client, [run.result.location, run.survey.location], task_bytes) as workers:
+            errors = estimate_errors(run, workers, gathers, max_error)
         if not (measured := float(np.isfinite(errors.seconds).mean())):
             raise InputError(
                 "no shot resembles its neighbours on these gathers; try more --gathers"
             )
         columns = {"timing_error_ms": np.round(1e3 * errors.seconds, 3)}
         write_shot_log(
-            path, _corrected(job.survey.catalogue, errors.corrections), columns, survey=job.survey
+            path, _corrected(run.survey.catalogue, errors.corrections), columns, survey=run.survey
         )
-    job.result.write("timing_error", (slice(len(errors.seconds)),), errors.seconds)
-    numbers = job.survey.catalogue.sources.numbers[errors.outliers]
+    run.result.save_timing_errors(errors.seconds)
+    numbers = run.survey.catalogue.sources.numbers[errors.outliers]
     return dict(
         zip(numbers.tolist(), errors.seconds[errors.outliers].tolist(), strict=True)
     ), measured
 
 
 def estimate_errors(
-    job: Job, workers: Workers, gathers: int, max_error: float = 0.012
+    run: Run, workers: Workers, gathers: int, max_error: float = 0.012
 ) -> TimingErrors:
     """Measure, correct the outliers, and measure what is left, a few times over.
 
     One pass falls short, since a shot that is out of line drags its neighbours' prediction along.
     That makes them look a little out of line too, so the largest errors are corrected first.
     """
-    receivers, shots, samples = job.survey.catalogue.shape
-    interval = job.survey.catalogue.interval
+    receivers, shots, samples = run.survey.catalogue.shape
+    interval = run.survey.catalogue.interval
     if not 0 < max_error < (samples / 4 - 2) * interval:
         raise InputError(
             f"max_error must be above zero and well below the record length; not {max_error}"
@@ -84,13 +84,13 @@ def estimate_errors(
     pieces = [
         (receiver, tile)
         for receiver in spread_over(np.arange(receivers), gathers)
-        for tile in range(job.tile_count)
+        for tile in range(run.tile_count)
     ]
     applied = np.zeros(shots)
     for share in _SHARES:
         sums = np.zeros((shots, 2 * reach + 3))
         for own, found in workers.map(
-            partial(_correlate, job, applied, reach), pieces, "timing shots"
+            partial(_correlate, run, applied, reach), pieces, "timing shots"
         ):
             sums[own] += found
         errors = TimingErrors(applied + interval * lags(sums))
@@ -102,14 +102,14 @@ def estimate_errors(
 
 
 def _correlate(
-    job: Job, applied: Reals, reach: int, piece: tuple[int, int]
+    run: Run, applied: Reals, reach: int, piece: tuple[int, int]
 ) -> tuple[Indices, Reals]:
     receiver, tile = piece
-    given = read_input(job.survey, job.shooting, receiver, job.needed(tile))
-    own = (job.result.tiles[given.shots] == tile) & given.records.live
+    given = read_input(run.survey, run.shooting, receiver, run.needed(tile))
+    own = (run.result.tiles[given.shots] == tile) & given.records.live
     if not own.any():
         return given.shots[own], np.zeros((0, 2 * reach + 3))
-    shooting = Shooting(_corrected(job.shooting.catalogue, applied), job.shooting.grid)
+    shooting = Shooting(_corrected(run.shooting.catalogue, applied), run.shooting.grid)
     return given.shots[own], correlate(shooting.gather(given)[0], reach)[own]
 
 

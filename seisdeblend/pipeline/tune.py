@@ -15,16 +15,16 @@ from seisdeblend.deploy.connect import connect
 from seisdeblend.deploy.settings import Cluster
 from seisdeblend.deploy.workers import Workers
 from seisdeblend.errors import InputError
-from seisdeblend.pipeline.gathers import Shooting, read_input
-from seisdeblend.pipeline.samples import patch, spread_over
+from seisdeblend.pipeline.engine.load import Shooting, read_input
+from seisdeblend.pipeline.engine.samples import patch, spread_over
+from seisdeblend.problem.problem import Gather
 from seisdeblend.qc.estimate import estimate_snr
 from seisdeblend.qc.measures import Energies
 from seisdeblend.qc.verdict import MANY_BURSTS
-from seisdeblend.solvers.gather import Gather
+from seisdeblend.solvers.common.separate import check_fit, separate
 from seisdeblend.solvers.registry import configure
-from seisdeblend.solvers.separate import check_fit, separate
-from seisdeblend.survey.location import PathOrUrl
-from seisdeblend.survey.survey_store import SurveyStore
+from seisdeblend.store.location import PathOrUrl
+from seisdeblend.store.survey_store import SurveyStore
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -98,7 +98,7 @@ def tune(
     store = SurveyStore.open(survey)
     shooting = Shooting.of(store.catalogue)[0]
     candidates = spread_over(np.arange(store.catalogue.shape[0]), 4 * gathers)
-    alive = np.array([row for row in candidates if store.read("live", (row,)).any()])
+    alive = np.array([row for row in candidates if store.live(row).any()])
     with connect(client, [store.location]) as workers:
         measure = partial(_measure, workers, store, shooting, spread_over(alive, gathers))
         baseline = _starting_point(starts[0], measure)
@@ -164,7 +164,7 @@ def _measure(
 
 def _try(store: SurveyStore, shooting: Shooting, pair: tuple[Trial, int]) -> Trial:
     trial, receiver = pair
-    within = patch(shooting, store.read("live", (receiver,)), _PATCH_SAMPLES)
+    within = patch(shooting, store.live(receiver), _PATCH_SAMPLES)
     return try_on(shooting.gather(read_input(store, shooting, receiver, within))[0], trial)
 
 

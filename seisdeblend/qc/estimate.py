@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from seisdeblend.operators.base import Samples
+from seisdeblend.array_types import Samples
+from seisdeblend.problem.problem import Gather
+from seisdeblend.solvers.common.separate import separate
 from seisdeblend.solvers.contract import Settings, Solver
-from seisdeblend.solvers.gather import Gather
-from seisdeblend.solvers.separate import separate
 
 _CEILING = 140.0  # dB; float32 resolves no more
 

@@ -2,42 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 
-from seisdeblend.operators.base import Indices, Reals, Samples
-from seisdeblend.operators.compile import kernel
+from seisdeblend.array_types import Indices, Reals, Samples
+from seisdeblend.operators.kernels.compile import kernel
+from seisdeblend.store.measures import CONVERGENCE_POINTS
 
-CONVERGENCE_POINTS = 24
 _WINDOW_SECONDS = 0.125
-_SILENT = 1e-6  # of the mean energy; quieter windows have no say in the leakage
+_SILENT = 1e-6  # of the mean energy; quieter windows have no weight in the leakage
 _OUTLYING = 4.0  # times the energy of the neighbours
 _NEAREST_SHOTS = 3  # passed over as bursts: right above a receiver, signal stands alone too
-
-
-@dataclass(frozen=True)
-class Measures:
-    """One gather's entries in the QC arrays of the same names."""
-
-    residual: float
-    leakage: float
-    bursts: float
-    iterations: float
-    seconds: float
-    convergence: list[float]
-
-    @classmethod
-    def combined(cls, parts: Sequence[Measures], weights: Sequence[float]) -> Measures:
-        """The measures of a gather from those of its tiles."""
-        rows = [asdict(part) for part in parts]
-        means = {
-            name: np.average([row[name] for row in rows], axis=0, weights=weights).tolist()
-            for name in rows[0]
-        }
-        means["seconds"] = sum(part.seconds for part in parts)
-        return cls(**means)
 
 
 def convergence(history: Reals) -> list[float]:
@@ -70,7 +46,7 @@ class Energies:
 
         Signal and interference are unrelated, so it is near zero when they are cleanly parted.
         It rises towards one when signal is removed, or interference is left behind. Every window
-        has the same say, so that weak events count as much as strong ones.
+        has the same weight, so that weak events count as much as strong ones.
         """
         sizes = np.sqrt(self.kept * self.removed)
         if not sizes.any():

@@ -15,7 +15,7 @@ from seisdeblend.qc import section_plots, survey_plots
 from seisdeblend.qc.sections import receiver_section, shot_section, shown_shots
 from seisdeblend.qc.timing import TimingErrors
 from seisdeblend.qc.verdict import Assessment
-from seisdeblend.survey.result_store import ResultStore
+from seisdeblend.store.result_store import ResultStore
 
 _MOST_ROWS = 15
 
@@ -93,7 +93,7 @@ def _section_pictures(result: ResultStore, found: Assessment) -> dict[str, list[
         number, shot = int(found.numbers[receiver]), None
         if name == "worst":
             shots = shown_shots(result, receiver)
-            removed = np.nan_to_num(result.read("removed_energy", (receiver, shots)))
+            removed = np.nan_to_num(result.energies(receiver, shots)[1])
             shot = int(result.catalogue.sources.numbers[shots[removed.argmax()]])
         sections = receiver_section(result, number), shot_section(result, shot, near=number)
         for key, gain in ((name, False), ("gained", True)):

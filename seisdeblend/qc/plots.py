@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 
 from seisdeblend.qc import section_plots, survey_plots
 from seisdeblend.qc.sections import receiver_section, shot_section
-from seisdeblend.survey.location import PathOrUrl
-from seisdeblend.survey.result_store import ResultStore
+from seisdeblend.store.location import PathOrUrl
+from seisdeblend.store.result_store import ResultStore
 
 __all__ = ["convergence", "firing", "fk", "maps", "receiver_gather", "shot_gather", "spectra"]
 

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from seisdeblend.operators.base import Samples
+from seisdeblend.array_types import Samples
 from seisdeblend.qc.sections import Section
 
 WIDTH = 12

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from seisdeblend.array_types import Indices, Reals, Samples
 from seisdeblend.errors import InputError
-from seisdeblend.operators.base import Indices, Reals, Samples
+from seisdeblend.geometry.lines import grouped
 from seisdeblend.operators.blending import Blending
-from seisdeblend.survey.catalogue import NANOSECONDS
-from seisdeblend.survey.lines import grouped
-from seisdeblend.survey.result_store import ResultStore
+from seisdeblend.store.catalogue import NANOSECONDS
+from seisdeblend.store.result_store import ResultStore
 
 _MOST_TRACES = 300
 
@@ -60,7 +60,7 @@ def shot_section(
         shot = int(shots[len(shots) // 2])
     else:
         shot = _index(catalogue.sources.numbers, number, "shot")
-    done = np.flatnonzero(result.read("done"))
+    done = np.flatnonzero(result.measures.done)
     receivers = _around(done, int(np.searchsorted(done, centre)))
     before, after = (traces[:, 0] for traces in _read(result, receivers, np.array([shot])))
     spacing = _spacing(catalogue.receivers.positions, receivers)
@@ -72,7 +72,7 @@ def shot_section(
 
 
 def shown_shots(result: ResultStore, receiver: int) -> Indices:
-    grid, live = result.grid, result.survey.read("live", (receiver,))
+    grid, live = result.grid, result.survey.live(receiver)
     shots = np.flatnonzero(live) if live.any() else np.arange(len(live))
     lines = grouped(shots, grid.panel[shots] * (grid.row.max() + 1) + grid.row[shots])
     full = [line for line in lines if len(line) >= 0.9 * max(map(len, lines))]
@@ -86,7 +86,7 @@ def _around(indices: Indices, centre: int) -> Indices:
 
 
 def _done_receiver(result: ResultStore, number: int | None) -> int:
-    done = np.flatnonzero(result.read("done"))
+    done = np.flatnonzero(result.measures.done)
     if not len(done):
         raise InputError(f"{result.location} has no finished gather yet")
     if number is None:
@@ -115,15 +115,14 @@ def _spacing(positions: Reals | None, indices: Indices) -> float | None:
 def _read(result: ResultStore, receivers: Indices, shots: Indices) -> tuple[Samples, Samples]:
     """Records and deblended traces on one time axis, with holes as zeros."""
     survey, index = result.survey, (receivers, shots)
-    catalogue, live = survey.catalogue, survey.read("live", index)
+    catalogue, live = survey.catalogue, survey.live(*index)
     before, after = (
-        np.nan_to_num(store.read(store.volume, index), posinf=0, neginf=0)
-        for store in (survey, result)
+        np.nan_to_num(store.samples(*index), posinf=0, neginf=0) for store in (survey, result)
     )
     before[~live] = 0
     # A record may begin a fraction of a sample off its firing, which would show as leakage.
     late = (
-        survey.read("record_start", index) - np.asarray(catalogue.sources.firing_times)[shots]
+        survey.record_starts(*index) - np.asarray(catalogue.sources.firing_times)[shots]
     ) / NANOSECONDS
     shifts = np.where(live, (late - catalogue.delay) / catalogue.interval, 0)
     for place in zip(*np.nonzero(np.abs(shifts) > 1e-3), strict=True):

@@ -7,13 +7,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from seisdeblend.operators.base import Indices, Reals
+from seisdeblend.array_types import Indices, Reals
+from seisdeblend.geometry.lines import distances_along_line
 from seisdeblend.qc.section_plots import COLOURS, new_figure
 from seisdeblend.qc.timing import TimingErrors
 from seisdeblend.qc.verdict import Assessment
-from seisdeblend.survey.catalogue import NANOSECONDS
-from seisdeblend.survey.lines import distances_along_line
-from seisdeblend.survey.result_store import ResultStore
+from seisdeblend.store.catalogue import NANOSECONDS
+from seisdeblend.store.result_store import ResultStore
 
 _GREY, _BLUE, _ORANGE = COLOURS
 _MOST_CHUNKS = 1000
@@ -130,11 +130,11 @@ def draw_timing(result: ResultStore, errors: TimingErrors) -> Figure:
 
 def draw_convergence(result: ResultStore) -> Figure:
     """The misfit as the solver goes on: the median gather, and the range of all."""
-    iterations = result.read("iterations")
+    iterations = result.measures.iterations
     figure = new_figure(3)
     axes = figure.subplots()
     if (solved := iterations > 0).any():
-        misfits = np.maximum(100 * result.read("convergence")[solved], 1e-6)
+        misfits = np.maximum(100 * result.measures.convergence[solved], 1e-6)
         stages = np.linspace(1, np.median(iterations[solved]), misfits.shape[1])
         axes.fill_between(
             stages,
@@ -192,10 +192,7 @@ def _removed_shares(result: ResultStore, done: Indices) -> tuple[Indices, Reals]
     sources = result.survey.catalogue.shape[1]
     count = int(np.clip(_MOST_CHUNKS * result.chunking.shard[1] // sources, 1, _MOST_ROWS))
     rows = done[:: -(-len(done) // count)]
-    removed, kept = (
-        result.read(f"{name}_energy", (rows, slice(sources))).astype(float)
-        for name in ("removed", "kept")
-    )
+    kept, removed = np.array(result.energies(rows, slice(sources)), float)
     return rows, 100 * removed / np.where(removed + kept > 0, removed + kept, np.nan)
 
 

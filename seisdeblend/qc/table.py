@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from seisdeblend.qc.verdict import Assessment
-from seisdeblend.survey.result_store import ResultStore
+from seisdeblend.store.result_store import ResultStore
 
 
 def qc_table(result: ResultStore, failed: dict[int, str]) -> pd.DataFrame:

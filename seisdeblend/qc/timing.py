@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seisdeblend.operators.base import Mask, Reals
+from seisdeblend.array_types import Mask, Reals
+from seisdeblend.problem.problem import Gather
 from seisdeblend.solvers import fk
-from seisdeblend.solvers.gather import Gather
 
 # Stopping early keeps only what many shots share, so a shot that is out of line is not fitted.
 _STIFF = fk.FkSettings(iterations=15, last_threshold=0.03)

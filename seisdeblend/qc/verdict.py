@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seisdeblend.operators.base import Indices, Mask, Reals
-from seisdeblend.survey.result_store import PER_RECEIVER, ResultStore
+from seisdeblend.array_types import Indices, Mask, Reals
+from seisdeblend.store.result_store import ResultStore
 
 HIGH_LEAKAGE = 0.25
 MANY_BURSTS = 0.002
@@ -27,9 +27,8 @@ class Assessment:
 
     @classmethod
     def of(cls, result: ResultStore) -> Assessment:
-        measures = {name: result.read(name).astype(np.float64) for name in PER_RECEIVER}
-        numbers = result.catalogue.receivers.numbers
-        return cls(numbers, result.read("done"), measures, result.attributes["settings"])
+        numbers, table = result.catalogue.receivers.numbers, result.measures
+        return cls(numbers, table.done, table.columns(), result.attributes["settings"])
 
     def median(self, name: str) -> float:
         values = self.measures[name][np.isfinite(self.measures[name])]

@@ -1,1 +1,1 @@
-"""One file for each method, and what the methods share. Arrays in, arrays out."""
+"""One file for each method, the contract and the registry. Arrays in, arrays out."""

@@ -8,12 +8,12 @@ from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from seisdeblend.operators.base import Samples
-from seisdeblend.solvers.gather import Gather, Outline
+from seisdeblend.array_types import Samples
+from seisdeblend.problem.problem import Gather, ProblemShape
 
 
 @dataclass(frozen=True)
-class Demand:
+class ResourceEstimate:
     """A projection of what one gather needs, good to a factor of two or so."""
 
     bytes: float
@@ -35,13 +35,13 @@ class Settings(BaseModel):
     trials: ClassVar[Sequence[Mapping[str, Any]]] = ()
     """Changes to the defaults that `tune` tries."""
 
-    def demand(self, outline: Outline) -> Demand:
+    def resources(self, outline: ProblemShape) -> ResourceEstimate:
         """What these settings need on such a gather. Raises `InputError` if they cannot work.
 
         It is called before any work starts. Memory is the solver's own, without its input.
         """
         samples = outline.layout.cell_count * outline.samples
-        return Demand(bytes=16 * samples, seconds=1e-6 * samples)
+        return ResourceEstimate(bytes=16 * samples, seconds=1e-6 * samples)
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ class Model(Protocol):
         """Part of the estimate, as (cell, time). No step is taken afterwards."""
 
 
-Spread = Callable[[Callable[[int, int], Model]], Model]
+BandSplitter = Callable[[Callable[[int, int], Model]], Model]
 """Makes band k of n on each of n workers, with the given function, and returns their sum."""
 
 SettingsType = TypeVar("SettingsType", bound=Settings)
@@ -91,5 +91,5 @@ class Solver(Generic[SettingsType]):
     solve: Callable[[Gather, SettingsType], Solution]
     rebuilds: bool = False
     """Whether it fills the cells where no shot was fired."""
-    solve_in_bands: Callable[[Gather, SettingsType, Spread], Solution] | None = None
+    solve_in_bands: Callable[[Gather, SettingsType, BandSplitter], Solution] | None = None
     """`solve`, for methods whose frequencies can be spread over workers."""

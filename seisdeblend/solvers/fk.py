@@ -9,16 +9,21 @@ from typing import Any
 import numpy as np
 from pydantic import Field, model_validator
 
-from seisdeblend.operators.base import Samples, Shape
+from seisdeblend.array_types import Samples, Shape
+from seisdeblend.geometry.layout import Panel
 from seisdeblend.operators.blending import Blending
 from seisdeblend.operators.fourier import SHORTEST_SPACE, SHORTEST_TIME, FourierShrinkage
-from seisdeblend.operators.lanes import FLOATS, allocate
-from seisdeblend.solvers.bursts import BurstWeighting
-from seisdeblend.solvers.contract import Demand, Solution, Solver
-from seisdeblend.solvers.gather import Gather, Outline
-from seisdeblend.solvers.inversion import InversionSettings, Schedule, extrapolate, invert
-from seisdeblend.solvers.layout import Panel
-from seisdeblend.solvers.spectrum import dominant_frequency, nearest_power_of_two
+from seisdeblend.operators.kernels.lanes import FLOATS, allocate
+from seisdeblend.problem.problem import Gather, ProblemShape
+from seisdeblend.problem.spectrum import dominant_frequency, nearest_power_of_two
+from seisdeblend.solvers.common.bursts import BurstWeighting
+from seisdeblend.solvers.common.inversion import (
+    InversionSettings,
+    ThresholdSchedule,
+    extrapolate,
+    invert,
+)
+from seisdeblend.solvers.contract import ResourceEstimate, Solution, Solver
 
 _PERIODS_IN_WINDOW = 6.3
 _Pass = list[tuple[slice, FourierShrinkage]]  # each frame's rows, and its windows of one size
@@ -65,13 +70,15 @@ class FkSettings(InversionSettings):
         robust = str(values.get("robust")).lower() in ("true", "t", "yes", "y", "on", "1")
         return {"add_residual": False, **values} if robust else values
 
-    def demand(self, outline: Outline) -> Demand:
+    def resources(self, outline: ProblemShape) -> ResourceEstimate:
         panels, time = self.panels(outline), SHORTEST_TIME * 2
         padded = [_Frame.around(panel, outline.samples, self, time).shape for panel in panels]
         work = sum(prod(shape) * (4e-9 if len(shape) == 2 else 12e-9) for shape in padded)
-        return Demand(10 * sum(map(prod, padded)), work * self.planned_iterations(outline.fold))
+        return ResourceEstimate(
+            10 * sum(map(prod, padded)), work * self.planned_iterations(outline.fold)
+        )
 
-    def panels(self, outline: Outline) -> list[Panel]:
+    def panels(self, outline: ProblemShape) -> list[Panel]:
         return list(outline.layout.lines() if self.window_lines == 1 else outline.layout.panels)
 
 
@@ -84,7 +91,9 @@ def solve(gather: Gather, settings: FkSettings) -> Solution:
     period = 1 / dominant_frequency(gather)
     seconds = settings.window_time or _PERIODS_IN_WINDOW * period
     model = _SparseTraces(gather, settings, nearest_power_of_two(seconds / gather.interval))
-    schedule = Schedule.falling(gather, model.peak(gather.recording * gather.step), settings)
+    schedule = ThresholdSchedule.falling(
+        gather, model.peak(gather.recording * gather.step), settings
+    )
     weighting = BurstWeighting(gather, period) if settings.robust else None
     return invert(gather, model, schedule, weighting)
 

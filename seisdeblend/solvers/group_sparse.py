@@ -16,18 +16,18 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from seisdeblend.operators.base import Mask, Samples, Shape
+from seisdeblend.array_types import Mask, Samples, Shape
+from seisdeblend.geometry.layout import Panel
 from seisdeblend.operators.curves import spacing
 from seisdeblend.operators.windows import Windows
-from seisdeblend.solvers.contract import Demand, Solution, Solver
-from seisdeblend.solvers.denoising import DenoiserSettings, in_passes
-from seisdeblend.solvers.dips import Dips, Range, dominant_period
-from seisdeblend.solvers.gather import Gather, Outline
-from seisdeblend.solvers.layout import Panel
-from seisdeblend.solvers.local_radon import Slownesses
-from seisdeblend.solvers.optimisers import admm, after
-from seisdeblend.solvers.plane_waves import PlaneWaves
-from seisdeblend.solvers.tiling import Tiling, measure_dips
+from seisdeblend.problem.problem import Gather, ProblemShape
+from seisdeblend.solvers.common.denoising import DenoiserSettings, in_passes
+from seisdeblend.solvers.common.dips import Dips, Range, dominant_period
+from seisdeblend.solvers.common.local_radon import Slownesses
+from seisdeblend.solvers.common.optimisers import admm, after
+from seisdeblend.solvers.common.plane_waves import PlaneWaves
+from seisdeblend.solvers.common.space_time_windows import Tiling, measure_dips
+from seisdeblend.solvers.contract import ResourceEstimate, Solution, Solver
 
 _WINDOW_PERIODS = 7
 _SHORTEST_WINDOW = 8  # samples
@@ -85,7 +85,7 @@ class GroupSettings(DenoiserSettings):
         """The slownesses that are set for each axis of a panel."""
         return (self.crossline_range, self.slowness_range)[-len(panel.shape) :]
 
-    def demand(self, outline: Outline) -> Demand:
+    def resources(self, outline: ProblemShape) -> ResourceEstimate:
         offsets, dips, _ = self.usual_window(outline)
         panel = max(outline.layout.panels, key=lambda panel: prod(panel.shape))
         shape, scanned = self.window_shape(panel), 1
@@ -97,7 +97,7 @@ class GroupSettings(DenoiserSettings):
         samples = outline.layout.cell_count * outline.samples
         per_group = 2e-10 * scanned + self.inner_iterations * (8e-9 + 2e-10 * self.iterations)
         batch = (150 * prod(shape) + 100 * self.iterations + 12 * scanned + 1500) * outline.samples
-        return Demand(
+        return ResourceEstimate(
             bytes=17 * samples + batch,
             seconds=self.passes * self.iterations * overlap * samples * per_group,
         )

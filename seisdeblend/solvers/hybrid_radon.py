@@ -15,13 +15,13 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 from pydantic import Field, field_validator
 
-from seisdeblend.operators.base import Operator, Reals, Sum
-from seisdeblend.operators.curves import CONICAL, HYPERBOLIC, Law
-from seisdeblend.operators.patchwork import Patchwork
-from seisdeblend.solvers.contract import Demand, Solution, Solver
-from seisdeblend.solvers.dips import Dips, Range
-from seisdeblend.solvers.gather import Gather, Outline
-from seisdeblend.solvers.local_radon import (
+from seisdeblend.array_types import Reals
+from seisdeblend.operators.base import Operator, Sum
+from seisdeblend.operators.curves import CONICAL, HYPERBOLIC, Moveout
+from seisdeblend.operators.windowed import WindowedOperator
+from seisdeblend.problem.problem import Gather, ProblemShape
+from seisdeblend.solvers.common.dips import Dips, Range
+from seisdeblend.solvers.common.local_radon import (
     Patch,
     RadonSettings,
     Slownesses,
@@ -33,9 +33,10 @@ from seisdeblend.solvers.local_radon import (
     span,
     unit_radon,
 )
-from seisdeblend.solvers.optimisers import irls
+from seisdeblend.solvers.common.optimisers import irls
+from seisdeblend.solvers.contract import ResourceEstimate, Solution, Solver
 
-_LAWS = {"linear": CONICAL, "hyperbolic": HYPERBOLIC}
+_MOVEOUTS = {"linear": CONICAL, "hyperbolic": HYPERBOLIC}
 
 Apex = Annotated[float, Field(ge=-1e7, le=1e7)]
 Family = tuple[float, Range]
@@ -99,13 +100,13 @@ class HybridSettings(RadonSettings):
         return ends
 
     @property
-    def laws(self) -> dict[str, Law]:
-        return _LAWS if self.basis == "hybrid" else {self.basis: _LAWS[self.basis]}
+    def moveouts(self) -> dict[str, Moveout]:
+        return _MOVEOUTS if self.basis == "hybrid" else {self.basis: _MOVEOUTS[self.basis]}
 
-    def families(self, law: Law, offsets: Reals, dips: Dips) -> list[Family]:
-        """The curves of one law in a window."""
-        if law is HYPERBOLIC:
-            ends = self.hyperbolic_range or parameter_range(law, offsets, dips)
+    def families(self, moveout: Moveout, offsets: Reals, dips: Dips) -> list[Family]:
+        """The curves of one moveout in a window."""
+        if moveout is HYPERBOLIC:
+            ends = self.hyperbolic_range or parameter_range(moveout, offsets, dips)
             return [(apex, ends) for apex in self.hyperbolic_apexes]
         apexes = self.linear_apexes or (0.0,)
         if self.linear_apexes is None and offsets.min() < 0 < offsets.max():
@@ -121,16 +122,16 @@ class HybridSettings(RadonSettings):
                 families.append((apex, (0.0, max(-low, high))))
         return families
 
-    def demand(self, outline: Outline) -> Demand:
+    def resources(self, outline: ProblemShape) -> ResourceEstimate:
         offsets, dips, windows = self.usual_window(outline)
         model = seconds = 0.0
-        for law in self.laws.values():
-            for apex, ends in self.families(law, offsets, dips):
-                curves = windows * count_curves(law, ends, offsets - apex, dips, self.density)
-                per_sample = len(offsets) * (2.5e-9 if law.stretches else 0.25e-9) + 4e-9
+        for moveout in self.moveouts.values():
+            for apex, ends in self.families(moveout, offsets, dips):
+                curves = windows * count_curves(moveout, ends, offsets - apex, dips, self.density)
+                per_sample = len(offsets) * (2.5e-9 if moveout.stretches else 0.25e-9) + 4e-9
                 model += curves * (outline.samples + 2 * len(offsets))
                 seconds += curves * outline.samples * per_sample + windows * 5e-5
-        return Demand(
+        return ResourceEstimate(
             bytes=36 * model + 30 * outline.layout.cell_count * outline.samples,
             seconds=self.iterations * (self.inner_iterations + 1) * seconds,
         )
@@ -138,7 +139,9 @@ class HybridSettings(RadonSettings):
 
 def solve(gather: Gather, settings: HybridSettings) -> Solution:
     windows = list(patches(gather, gather.records(), settings))
-    hybrid = Sum([_basis(law, windows, gather, settings) for law in settings.laws.values()])
+    hybrid = Sum(
+        [_basis(moveout, windows, gather, settings) for moveout in settings.moveouts.values()]
+    )
     steps = irls(
         gather.blending @ hybrid,
         gather.recording,
@@ -150,18 +153,22 @@ def solve(gather: Gather, settings: HybridSettings) -> Solution:
     for step in islice(steps, settings.iterations):
         history.append(gather.misfit((gather.recording - step.predicted) * gather.recorded))
     parts = [part * fired(gather) for part in hybrid.parts(step.model)]
-    return Solution(np.sum(parts, axis=0), history, dict(zip(settings.laws, parts, strict=True)))
+    return Solution(
+        np.sum(parts, axis=0), history, dict(zip(settings.moveouts, parts, strict=True))
+    )
 
 
-def _basis(law: Law, windows: list[Patch], gather: Gather, settings: HybridSettings) -> Operator:
-    """The apex-shifted transform of one law, over every window of the gather."""
-    decay = settings.decay if law is CONICAL else 0.0
+def _basis(
+    moveout: Moveout, windows: list[Patch], gather: Gather, settings: HybridSettings
+) -> Operator:
+    """The apex-shifted transform of one moveout, over every window of the gather."""
+    decay = settings.decay if moveout is CONICAL else 0.0
     pieces = []
     for patch in windows:
-        for apex, ends in settings.families(law, patch.offsets, patch.dips):
-            curves = span(law, ends, patch, settings.density, apex)
+        for apex, ends in settings.families(moveout, patch.offsets, patch.dips):
+            curves = span(moveout, ends, patch, settings.density, apex)
             pieces.append((patch.window, unit_radon(replace(curves, decay=decay), patch, gather)))
-    return Patchwork(pieces, gather.blending.model_shape)
+    return WindowedOperator(pieces, gather.blending.model_shape)
 
 
 SOLVER = Solver(

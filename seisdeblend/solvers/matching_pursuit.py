@@ -12,14 +12,14 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from seisdeblend.operators.base import Mask, Samples
+from seisdeblend.array_types import Mask, Samples
 from seisdeblend.operators.curves import LINEAR
 from seisdeblend.operators.radon import Radon
 from seisdeblend.operators.robust import RobustResidual
-from seisdeblend.solvers.contract import Demand, Solution, Solver
-from seisdeblend.solvers.denoising import DenoiserSettings, along_lines
-from seisdeblend.solvers.gather import Gather, Outline
-from seisdeblend.solvers.local_radon import Patch, WindowShots, count_curves, span
+from seisdeblend.problem.problem import Gather, ProblemShape
+from seisdeblend.solvers.common.denoising import DenoiserSettings, along_lines
+from seisdeblend.solvers.common.local_radon import Patch, WindowShots, count_curves, span
+from seisdeblend.solvers.contract import ResourceEstimate, Solution, Solver
 
 _NEARLY = 0.5  # of the strongest rival: an atom so large need not wait for another scan
 
@@ -52,12 +52,12 @@ class PursuitSettings(DenoiserSettings):
         {"passes": 6},
     )
 
-    def demand(self, outline: Outline) -> Demand:
+    def resources(self, outline: ProblemShape) -> ResourceEstimate:
         offsets, dips, windows = self.usual_window(outline)
         curves = count_curves(LINEAR, dips.slownesses, offsets, dips, self.density)
         per_product = {1.0: 3e-9, 2.0: 1.5e-9}.get(self.power, 4e-8) * len(offsets)
         scans = self.passes * self.iterations * windows
-        return Demand(
+        return ResourceEstimate(
             bytes=17 * outline.layout.cell_count * outline.samples
             + (curves + 2 * len(offsets)) * 16 * outline.samples
             + 100 * curves * len(offsets),

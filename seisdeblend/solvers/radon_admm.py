@@ -6,10 +6,10 @@ from functools import partial
 
 from pydantic import Field
 
+from seisdeblend.problem.problem import Gather
+from seisdeblend.solvers.common.optimisers import admm
+from seisdeblend.solvers.common.sparse_radon import SparseRadonSettings, sparse_radon
 from seisdeblend.solvers.contract import Solution, Solver
-from seisdeblend.solvers.gather import Gather
-from seisdeblend.solvers.optimisers import admm
-from seisdeblend.solvers.sparse_radon import SparseRadonSettings, sparse_radon
 
 
 class AdmmSettings(SparseRadonSettings):

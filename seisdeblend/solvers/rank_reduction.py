@@ -13,17 +13,22 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from seisdeblend.array_types import Indices, Reals, Samples, Shape
 from seisdeblend.errors import InputError
-from seisdeblend.operators.base import Indices, Reals, Samples, Shape
+from seisdeblend.geometry.layout import Layout
 from seisdeblend.operators.blending import Blending
 from seisdeblend.operators.low_rank import Matrices, Matrix, randomized_qr, truncated_svd
 from seisdeblend.operators.slices import FrequencySlices, slice_frequencies
-from seisdeblend.operators.windows import Axis
-from seisdeblend.solvers.contract import Demand, Solution, Solver, Spread
-from seisdeblend.solvers.gather import Gather, Outline
-from seisdeblend.solvers.inversion import InversionSettings, Schedule, extrapolate, invert
-from seisdeblend.solvers.layout import Layout
-from seisdeblend.solvers.spectrum import dominant_frequency, highest_frequency
+from seisdeblend.operators.windows import WindowAxis
+from seisdeblend.problem.problem import Gather, ProblemShape
+from seisdeblend.problem.spectrum import dominant_frequency, highest_frequency
+from seisdeblend.solvers.common.inversion import (
+    InversionSettings,
+    ThresholdSchedule,
+    extrapolate,
+    invert,
+)
+from seisdeblend.solvers.contract import BandSplitter, ResourceEstimate, Solution, Solver
 
 _PERIODS_IN_WINDOW = 6
 _WHOLE = 10**9
@@ -83,7 +88,7 @@ class RankReductionSettings(InversionSettings):
         default = _WHOLE if self.as_printed(layout) else 48 if layout.is_gridded else 32
         return self.window_lines or default, self.window_shots or default
 
-    def demand(self, outline: Outline) -> Demand:
+    def resources(self, outline: ProblemShape) -> ResourceEstimate:
         if self.min_frequency >= 0.5 / outline.interval:
             raise InputError(
                 f"min_frequency is above the Nyquist frequency, {0.5 / outline.interval:g} Hz"
@@ -93,11 +98,13 @@ class RankReductionSettings(InversionSettings):
         cost *= 1 if outline.layout.is_gridded else 10
         # Hankel matrices repeat their samples, and so have many more singular vectors to keep.
         size = 22 if outline.layout.is_gridded else 100
-        return Demand(size * samples, cost * samples * self.planned_iterations(outline.fold))
+        return ResourceEstimate(
+            size * samples, cost * samples * self.planned_iterations(outline.fold)
+        )
 
 
 def solve(
-    gather: Gather, settings: RankReductionSettings, spread: Spread | None = None
+    gather: Gather, settings: RankReductionSettings, splitter: BandSplitter | None = None
 ) -> Solution:
     """Minimise |b − Γd|² while each frequency's matrix of shots has low rank.
 
@@ -105,12 +112,14 @@ def solve(
     """
     problem = _Problem.of(gather, settings)
     make = partial(_Band, problem)
-    model = spread(make) if spread else make(0, 1)
+    model = splitter(make) if splitter else make(0, 1)
     if settings.method == "subspace":
-        schedule = Schedule.falling(gather, model.peak(gather.recording * gather.step), settings)
+        schedule = ThresholdSchedule.falling(
+            gather, model.peak(gather.recording * gather.step), settings
+        )
     else:
         count = settings.planned_iterations(gather.fold)
-        schedule = Schedule(np.zeros(count), settings.momentum or 0.0, settings.tolerance)
+        schedule = ThresholdSchedule(np.zeros(count), settings.momentum or 0.0, settings.tolerance)
     return invert(gather, model, schedule)
 
 
@@ -122,7 +131,7 @@ class _Problem:
     layout: Layout
     starts: Reals
     length: int
-    time: Axis
+    time: WindowAxis
     bins: Indices
 
     @classmethod
@@ -132,9 +141,9 @@ class _Problem:
         if size >= gather.samples or (
             settings.as_printed(gather.layout) and not settings.window_time
         ):
-            time = Axis.cover(gather.samples, gather.samples + gather.samples % 2, overlap=0)
+            time = WindowAxis.cover(gather.samples, gather.samples + gather.samples % 2, overlap=0)
         else:
-            time = Axis.cover(gather.samples, size)
+            time = WindowAxis.cover(gather.samples, size)
         frequencies = slice_frequencies(time.size, gather.interval)
         # A window smears the band's edge over a bin or two.
         highest = settings.max_frequency or highest_frequency(gather) + 4 * frequencies[0]

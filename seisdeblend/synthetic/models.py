@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from seisdeblend.operators.base import Reals, Samples
+from seisdeblend.array_types import Reals, Samples
 
 if TYPE_CHECKING:
     import xarray as xr

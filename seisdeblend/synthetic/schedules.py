@@ -7,10 +7,10 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from seisdeblend.operators.base import Reals
+from seisdeblend.array_types import Reals
 
 
-class Schedule(BaseModel):
+class FiringSchedule(BaseModel):
     """A way of shooting.
 
     - dithered: one source fires `fold` times in a record's length, each shot early or late.

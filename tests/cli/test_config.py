@@ -1,7 +1,7 @@
 import pytest
 
 from seisdeblend import InputError
-from seisdeblend.cli.config import Job
+from seisdeblend.cli.config import JobFile
 
 TEXT = '# relevé\r\n[solver]\r\nname = "fk"\r\niterations = 9\r\nwindow_shots = 16\r\n'
 TEXT += "[cluster]\r\nworkers = 3\r\n"
@@ -9,7 +9,7 @@ TEXT += "[cluster]\r\nworkers = 3\r\n"
 
 def job(tmp_path, content):
     (tmp_path / "job.toml").write_bytes(content)
-    return Job(tmp_path / "job.toml")
+    return JobFile(tmp_path / "job.toml")
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

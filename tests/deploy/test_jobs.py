@@ -8,7 +8,7 @@ import dask
 import pytest
 
 from seisdeblend import Cluster, InputError
-from seisdeblend.cli.config import Job
+from seisdeblend.cli.config import JobFile
 from seisdeblend.deploy.connect import check_cluster
 from seisdeblend.deploy.jobs import Jobs
 from seisdeblend.errors import validated
@@ -121,6 +121,6 @@ def test_a_misspelt_kind_is_refused():
 @pytest.mark.parametrize("kind", ["slurm", "pbs", "sge", "lsf"])
 def test_the_example_job_files_work(kind, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    cluster = Job(Path(__file__).parents[2] / "examples" / f"{kind}.toml").cluster(None, None)
+    cluster = JobFile(Path(__file__).parents[2] / "examples" / f"{kind}.toml").cluster(None, None)
     assert cluster.kind == kind and "--nthreads 16" in Jobs(cluster).script()
     assert not list(tmp_path.iterdir())

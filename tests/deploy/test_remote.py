@@ -12,7 +12,7 @@ from surveys import line, save, volume
 from seisdeblend import Cluster, InputError, SeisdeblendError, blend, deblend
 from seisdeblend.deploy import remote, watch
 from seisdeblend.deploy.connect import connect
-from seisdeblend.survey.location import Location
+from seisdeblend.store.location import Location
 
 LOOPBACK = {
     "host": "127.0.0.1",

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import DT, hyperbolas, snr
-from ingest.making import (
+from making import (
     CHANNEL,
     CODE,
     DELAY,
@@ -27,10 +27,10 @@ from ingest.making import (
     volume,
 )
 
-from seisdeblend.ingest.scan import scan
+from seisdeblend.ingest.logs.shot_log import write_shot_log
 from seisdeblend.ingest.settings import IngestSettings
-from seisdeblend.ingest.shot_log import write_shot_log
-from seisdeblend.survey.survey_store import SurveyStore
+from seisdeblend.pipeline.scan import scan
+from seisdeblend.store.survey_store import SurveyStore
 
 GAIN = 15  # dB; the records themselves are at about 0 dB
 

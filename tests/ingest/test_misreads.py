@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from ingest.making import (
+from making import (
     CHANNEL,
     CODE,
     SOURCE_X,
@@ -16,8 +16,8 @@ from ingest.making import (
     table,
 )
 
-from seisdeblend.ingest.scan import scan
 from seisdeblend.ingest.settings import IngestSettings
+from seisdeblend.pipeline.scan import scan
 
 CONTINUOUS = {"continuous": True, "record_length": 1.0}
 SHOTS = 20 + 0.7 * np.arange(12) ** 1.1

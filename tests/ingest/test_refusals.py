@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from helpers import DT
-from ingest.making import CODE, DELAY, FFID, INTERVAL, Line, volume
+from making import CODE, DELAY, FFID, INTERVAL, Line, volume
 
 from seisdeblend import InputError
 

@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 import zarr
-from ingest.making import CODE, Line, volume
+from making import CODE, Line, volume
 
 import seisdeblend
 from seisdeblend import Cluster, InputError
-from seisdeblend.ingest import ingest as ingesting
-from seisdeblend.ingest import transfer
-from seisdeblend.survey.blocks import Block
-from seisdeblend.survey.survey_store import Records, SurveyStore
+from seisdeblend.ingest.transfer import tasks as transfer
+from seisdeblend.pipeline import ingest as ingesting
+from seisdeblend.store.blocks import Block
+from seisdeblend.store.survey_store import Records, SurveyStore
 
 
 @pytest.fixture

@@ -3,12 +3,12 @@ import numpy as np
 import pytest
 from helpers import assert_adjoint
 
-from seisdeblend.operators import lanes
-from seisdeblend.operators.fft import bit_reversed, fft, inverse_fft, twiddles
 from seisdeblend.operators.fourier import FourierShrinkage, WindowedFourier
-from seisdeblend.operators.lanes import lanes_of, pointer
+from seisdeblend.operators.kernels import lanes
+from seisdeblend.operators.kernels.fft import bit_reversed, fft, inverse_fft, twiddles
+from seisdeblend.operators.kernels.lanes import lanes_of, pointer
 from seisdeblend.operators.slices import FrequencySlices, slice_frequencies
-from seisdeblend.operators.windows import Axis, Windows
+from seisdeblend.operators.windows import WindowAxis, Windows
 
 
 @numba.njit
@@ -85,7 +85,7 @@ def test_the_kernel_is_never_given_arrays_that_it_would_overrun():
 
 
 def test_frequency_slices_are_a_tight_frame_whose_bands_add_up(rng):
-    time, traces = Axis.cover(50, 12), rng.standard_normal((5, 50))
+    time, traces = WindowAxis.cover(50, 12), rng.standard_normal((5, 50))
     bands = [FrequencySlices(time, np.arange(6)[first::2], 5) for first in range(2)]
     assert_adjoint(bands[0])
     np.testing.assert_allclose(
@@ -96,5 +96,5 @@ def test_frequency_slices_are_a_tight_frame_whose_bands_add_up(rng):
 def test_a_sinusoid_falls_in_its_own_slice():
     frequency = slice_frequencies(20, 0.004)[3]
     trace = np.cos(2 * np.pi * frequency * 0.004 * np.arange(20))
-    slices = FrequencySlices(Axis.cover(20, 20), np.arange(10), 1).adjoint(trace[None])
+    slices = FrequencySlices(WindowAxis.cover(20, 20), np.arange(10), 1).adjoint(trace[None])
     np.testing.assert_allclose(slices[0, :, 0, 0], np.sqrt(10) * (np.arange(10) == 3), atol=1e-5)

@@ -7,12 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from seisdeblend.operators.curves import CONICAL, HYPERBOLIC, LINEAR, PARABOLIC, Curves
-from seisdeblend.operators.patchwork import Patchwork
 from seisdeblend.operators.radon import Radon
+from seisdeblend.operators.windowed import WindowedOperator
 from seisdeblend.operators.windows import Windows
 
 OFFSETS = np.array([-310.0, -171.3, -20.5, 3.0, 97.7, 260.1, 411.9])
-LAWS = {
+MOVEOUTS = {
     "linear": (LINEAR, [-9e-4, 1.1e-4, 3e-4], lambda tau, p, h: tau + p * h),
     "parabolic": (PARABOLIC, [-4e-7, 1e-7, 9e-7], lambda tau, q, h: tau + q * h**2),
     "conical": (CONICAL, [-1e-4, 2e-4, 7e-4], lambda tau, p, h: tau + p * abs(h)),
@@ -20,24 +20,24 @@ LAWS = {
 }
 
 
-@pytest.mark.parametrize("name", LAWS)
+@pytest.mark.parametrize("name", MOVEOUTS)
 @pytest.mark.parametrize("start", [0.0, 0.1, -0.05])
 def test_spreads_along_the_traveltime_as_plain_numpy_does(name, start, rng):
-    law, parameters, traveltime = LAWS[name]
+    moveout, parameters, traveltime = MOVEOUTS[name]
     apexes, times = [0.0, 130.0], start + DT * np.arange(60)
     model = rng.standard_normal((2, 3, 60))
     expected = np.zeros((len(OFFSETS), 60))
     for (a, p), x in ((pair, x) for pair in np.ndindex(2, 3) for x in range(len(OFFSETS))):
         arrivals = traveltime(times, parameters[p], OFFSETS[x] - apexes[a])
         hats = np.maximum(1 - np.abs(times[:, None] - arrivals) / DT, 0)
-        expected[x] += hats @ (model[a, p] * ((times >= 0) | (law is not HYPERBOLIC)))
-    radon = Radon(Curves(law, parameters, apexes), OFFSETS, 60, DT, start=start)
+        expected[x] += hats @ (model[a, p] * ((times >= 0) | (moveout is not HYPERBOLIC)))
+    radon = Radon(Curves(moveout, parameters, apexes), OFFSETS, 60, DT, start=start)
     # A hyperbola that arrives just after the last sample is left out.
     np.testing.assert_allclose(radon.forward(model.ravel())[:, :-1], expected[:, :-1], atol=2e-4)
 
 
 @given(
-    name=st.sampled_from(list(LAWS)),
+    name=st.sampled_from(list(MOVEOUTS)),
     traces=st.integers(1, 7),
     samples=st.integers(1, 90),
     steepness=st.sampled_from([0.1, 1, 1e4]),
@@ -45,8 +45,8 @@ def test_spreads_along_the_traveltime_as_plain_numpy_does(name, start, rng):
     centred=st.booleans(),
 )
 def test_the_adjoint_is_exact(name, traces, samples, steepness, start, centred):
-    law, parameters, _ = LAWS[name]
-    curves = Curves(law, steepness * np.array(parameters), [0, 50], decay=0.5)
+    moveout, parameters, _ = MOVEOUTS[name]
+    curves = Curves(moveout, steepness * np.array(parameters), [0, 50], decay=0.5)
     options = {"start": start, "centred": centred, "normalised": centred}
     assert_adjoint(Radon(curves, OFFSETS[:traces], samples, DT, **options), 1e-4)
 
@@ -56,12 +56,12 @@ def test_agrees_with_pylops(rng):
 
     offsets, slownesses = 10.0 * np.arange(9), np.array([2.1e-4, 4.3e-4, 6.7e-4])
     model = np.pad(rng.standard_normal((3, 30)), ((0, 0), (0, 20)))
-    for kind, law, scaled in (
+    for kind, moveout, scaled in (
         ("linear", LINEAR, slownesses),
         ("hyperbolic", HYPERBOLIC, (DT / 10) ** 2 / slownesses),
     ):
         peer = Radon2D(DT * np.arange(50), offsets, scaled, kind=kind, centeredh=False)
-        ours = Radon(Curves(law, slownesses), offsets, 50, DT)
+        ours = Radon(Curves(moveout, slownesses), offsets, 50, DT)
         np.testing.assert_allclose(ours.forward(model), peer @ model, atol=1e-4)
 
 
@@ -78,9 +78,9 @@ def test_amplitudes_decay_from_the_apex_and_can_be_normalised():
     np.testing.assert_allclose(unit, expected / np.linalg.norm(expected), 1e-6)
 
 
-@pytest.mark.parametrize("law", [LINEAR, HYPERBOLIC])
-def test_holds_no_table_of_curves_by_traces_by_samples(law):
-    curves = Curves(law, np.linspace(0, 5e-4, 100))
+@pytest.mark.parametrize("moveout", [LINEAR, HYPERBOLIC])
+def test_holds_no_table_of_curves_by_traces_by_samples(moveout):
+    curves = Curves(moveout, np.linspace(0, 5e-4, 100))
     assert_adjoint(Radon(curves, OFFSETS, 9, DT))  # compile
     tracemalloc.start()
     radon = Radon(curves, 10.0 * np.arange(100), 2000, DT)
@@ -94,7 +94,7 @@ def test_a_patchwork_adds_the_tapered_data_of_its_windows(rng):
     offsets = np.sort(rng.uniform(0, 400, 21))
     curves = Curves(LINEAR, [0.0, 2e-4])
     windows = list(Windows.cover((21,), (8,)))
-    patchwork = Patchwork(
+    patchwork = WindowedOperator(
         [(w, Radon(curves, offsets[w.region], 40, DT)) for w in windows], (21, 40)
     )
     model, tapers = rng.standard_normal((2, 40)), np.zeros(21)

@@ -4,7 +4,7 @@ from helpers import assert_adjoint
 from hypothesis import given
 from hypothesis import strategies as st
 
-from seisdeblend.operators.windows import Axis, Windows
+from seisdeblend.operators.windows import WindowAxis, Windows
 
 
 @given(st.lists(st.tuples(st.integers(1, 9), st.integers(1, 6)), min_size=1, max_size=4))
@@ -17,10 +17,10 @@ def test_windows_are_a_tight_frame_in_any_dimension(axes):
 
 
 def test_an_inner_window_has_the_sine_taper():
-    pieces = Windows([Axis.cover(16, 8)]).adjoint(np.ones(16))
+    pieces = Windows([WindowAxis.cover(16, 8)]).adjoint(np.ones(16))
     np.testing.assert_allclose(pieces[1], np.sin(np.pi * (np.arange(8) + 0.5) / 8), rtol=1e-6)
 
 
 def test_too_much_overlap_is_refused():
     with pytest.raises(ValueError, match="half"):
-        Axis.cover(16, 8, overlap=5)
+        WindowAxis.cover(16, 8, overlap=5)

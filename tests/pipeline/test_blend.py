@@ -4,7 +4,7 @@ from helpers import DT, pseudo_deblend, snr
 from surveys import line, save, volume
 
 from seisdeblend import InputError, blend, deblend, open_survey
-from seisdeblend.survey import blocks
+from seisdeblend.store import blocks
 
 
 @pytest.mark.parametrize(

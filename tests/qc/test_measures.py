@@ -8,7 +8,7 @@ from seisdeblend.pipeline.summary import summarise
 from seisdeblend.pipeline.tune import tune
 from seisdeblend.qc.measures import Energies
 from seisdeblend.qc.verdict import HIGH_LEAKAGE, MANY_BURSTS, Assessment
-from seisdeblend.survey.result_store import ResultStore
+from seisdeblend.store.result_store import ResultStore
 
 TRUTH, TIMES = hyperbolas(12.5 * (np.arange(96) - 30)), dithered(96, 256)
 RECORDS = pseudo_deblend(TRUTH, TIMES)

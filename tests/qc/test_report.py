@@ -11,9 +11,9 @@ import pytest
 from surveys import line, patch, save
 
 from seisdeblend import InputError, deblend, write_report
-from seisdeblend.pipeline.ledger import Status
 from seisdeblend.qc import plots
 from seisdeblend.qc.table import write_csv
+from seisdeblend.store.result_store import ResultStore
 
 NAME = '<b id="injected">&$x_$.zarr'
 PROBE = """<!DOCTYPE html><iframe src="report.html"></iframe><script>
@@ -112,7 +112,7 @@ def test_gathers_share_one_clip_and_show_what_is_stored(folder):
 
 
 def test_a_run_that_was_killed_is_reported_as_far_as_it_went(tmp_path, monkeypatch):
-    monkeypatch.setattr(Status, "save", lambda *_: None)  # as a kill leaves it
+    monkeypatch.setattr(ResultStore, "save_measures", lambda *_: None)  # as a kill leaves it
     deblend(patch()[1], tmp_path / "r.zarr", receivers=[2], rebuild=True)
     write_report(tmp_path / "r.zarr", tmp_path / "r.html")
     assert "1 of 2 gathers are done" in (tmp_path / "r.html").read_text()

@@ -4,7 +4,7 @@ from helpers import DT, dithered, events, hyperbolas, pseudo_deblend, snr
 from surveys import single_line
 
 from seisdeblend import InputError, deblend_gather
-from seisdeblend.solvers.gather import Outline
+from seisdeblend.problem.problem import ProblemShape
 from seisdeblend.solvers.registry import configure
 
 DENOISERS = ["radon-admm", "radon-irls", "matching-pursuit", "group-sparse"]
@@ -165,7 +165,9 @@ def test_refuses_a_model_too_large_for_memory(solver):
 @pytest.mark.parametrize("solver", RADON_SOLVERS)
 def test_the_projected_cost_grows_in_step_with_the_shots(solver):
     few, many = (
-        configure(solver, {})[1].demand(Outline(single_line(n, 25.0 * np.arange(n)), 1000, DT, 2))
+        configure(solver, {})[1].resources(
+            ProblemShape(single_line(n, 25.0 * np.arange(n)), 1000, DT, 2)
+        )
         for n in (20_000, 200_000)
     )
     assert 8 < many.seconds / few.seconds < 12 and 8 < many.bytes / few.bytes < 12

@@ -3,10 +3,10 @@ import pytest
 from helpers import DT, dithered, events, pseudo_deblend, snr
 
 from seisdeblend import InputError, deblend_gather
-from seisdeblend.pipeline.bands import Bands
+from seisdeblend.geometry.layout import Layout, Panel
+from seisdeblend.pipeline.engine.bands import Bands
+from seisdeblend.problem.problem import Gather
 from seisdeblend.solvers import rank_reduction
-from seisdeblend.solvers.gather import Gather
-from seisdeblend.solvers.layout import Layout, Panel
 
 POSITIONS = 12.5 * np.stack(np.indices((24, 24)), axis=-1)
 TRUTH = events([0.1 + POSITIONS @ [1e-4, 3e-4], 0.3 - POSITIONS @ [2e-4, 1e-4]], 100)

@@ -7,9 +7,9 @@ import re
 from dataclasses import dataclass
 from datetime import date
 
-from seisdeblend.ingest import clocks
 from seisdeblend.ingest.logs.table import Table
-from seisdeblend.survey.catalogue import NANOSECONDS
+from seisdeblend.segy import clocks
+from seisdeblend.store.catalogue import NANOSECONDS
 
 _MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july", "august", "september"),

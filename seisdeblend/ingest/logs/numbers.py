@@ -8,8 +8,8 @@ from decimal import Decimal
 
 import numpy as np
 
+from seisdeblend.array_types import Indices, Reals
 from seisdeblend.ingest.logs.table import Table
-from seisdeblend.operators.base import Indices, Reals
 
 LARGEST = 6 * 10**18  # leaves room in int64 for sums and differences
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from seisdeblend.errors import InputError
 from seisdeblend.ingest.logs.text import read_lines
-from seisdeblend.ingest.segy.fields import FOOT
+from seisdeblend.segy.fields import FOOT
 
 STATION = ["line", "point", "index"]
 

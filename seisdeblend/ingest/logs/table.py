@@ -11,7 +11,7 @@ from itertools import islice
 from pathlib import Path
 
 from seisdeblend.errors import InputError, listed
-from seisdeblend.ingest.logs.columns import Column, find_columns
+from seisdeblend.ingest.columns import Column, find_columns
 from seisdeblend.ingest.logs.text import read_lines
 from seisdeblend.ingest.settings import IngestSettings
 

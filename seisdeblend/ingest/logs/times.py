@@ -9,15 +9,15 @@ from typing import Literal
 
 import numpy as np
 
+from seisdeblend.array_types import Indices
 from seisdeblend.errors import InputError
-from seisdeblend.ingest import clocks
-from seisdeblend.ingest.clocks import DAY
 from seisdeblend.ingest.logs import numbers
 from seisdeblend.ingest.logs.dates import parse_stamp, read_dates
 from seisdeblend.ingest.logs.table import Table
 from seisdeblend.ingest.settings import IngestSettings
-from seisdeblend.operators.base import Indices
-from seisdeblend.survey.catalogue import NANOSECONDS
+from seisdeblend.segy import clocks
+from seisdeblend.segy.clocks import DAY
+from seisdeblend.store.catalogue import NANOSECONDS
 
 Origin = Literal["utc", "year", "day", "unknown"]
 """What times count from: 1970, the start of some year or of some day, or anything."""

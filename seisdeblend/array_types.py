@@ -1,0 +1,10 @@
+"""Names for the kinds of array that the package passes around."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Samples = NDArray[np.float32]
+Reals = NDArray[np.float64]
+Indices = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+Shape = tuple[int, ...]

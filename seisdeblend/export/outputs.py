@@ -1,0 +1,156 @@
+"""The files of an export: where each trace goes, and how they get their names at the end."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from io import FileIO
+from pathlib import Path
+
+import numpy as np
+
+from seisdeblend.array_types import Indices, Samples
+from seisdeblend.errors import InputError
+from seisdeblend.export.headers import ORDERS, build_file_headers
+from seisdeblend.files import replacing, unfinished
+from seisdeblend.segy.fields import FILE_HEADER_BYTES, HEADER_BYTES, Binary
+from seisdeblend.segy.files import runs, split_by_file
+from seisdeblend.segy.samples import IEEE, Bytes, SampleFormat
+from seisdeblend.store import inputs
+from seisdeblend.store.catalogue import Catalogue
+from seisdeblend.store.segy_archive import ArchivedFile, SegyArchive
+
+_BYTES_AT_ONCE = 2**20
+
+
+@dataclass(frozen=True)
+class Request:
+    """What was asked for. Tasks carry it."""
+
+    output: Path
+    separate_files: bool
+    format: SampleFormat
+    token: str
+    """Names this export's unfinished files."""
+
+
+class Outputs:
+    """Delivered traces keep their numbers, from zero through all files. Built ones follow."""
+
+    def __init__(self, request: Request, archive: SegyArchive, catalogue: Catalogue) -> None:
+        self._request, self._archive, self._catalogue = request, archive, catalogue
+        self.keeps_headers = archive.exists and archive.delivery == "shot records"
+        self.files = self._choose_files()
+        self._firsts = np.cumsum([0, *(file.traces for file in self.files[:-1])])
+        self.delivered = sum(file.traces for file in self.files)
+        folder = request.output if request.separate_files else request.output.parent
+        self.paths = [folder / file.name for file in self.files]
+        if len(set(self.paths)) < len(self.paths):
+            raise InputError("a file was ingested twice, so the files cannot be exported apart")
+
+    def check(self, overwrite: bool) -> None:
+        output = self._request.output
+        if self._request.separate_files and output.exists() and not output.is_dir():
+            raise InputError(f"{output} is a file, and --separate-files needs a folder")
+        known = set(self._archive.attributes.get("inputs", ()))
+        for path in (path for path in self.paths if path.exists()):
+            if not path.is_file():
+                raise InputError(f"{path} is not a regular file; name one, or see --separate-files")
+            if known.intersection(inputs.marks(path)):
+                raise InputError(
+                    f"{path} is an input of this survey, so not even --overwrite replaces it. "
+                    "Choose another output."
+                )
+            if not overwrite:
+                raise InputError(f"{path} exists. Choose another output, or pass --overwrite.")
+
+    @contextmanager
+    def writing(self, built: int) -> Iterator[None]:
+        """Start each file under another name. It gets its own only once all are whole."""
+        with ExitStack() as files:
+            for index, path in enumerate(self.paths):
+                files.enter_context(replacing(path, durable=True, token=self._request.token))
+                self._start(index, built * (index == len(self.files) - 1))
+            yield
+
+    def write(self, numbers: Indices, rows: Indices, headers: Bytes, samples: Samples) -> None:
+        """Write these rows of the headers and samples, as the traces of these numbers."""
+        order = np.argsort(numbers, kind="stable")
+        for index, share, positions in split_by_file(self._firsts, numbers[order]):
+            file, taken = self.files[index], rows[order[share]]
+            size = self._trace_bytes(file)
+            step = max(1, _BYTES_AT_ONCE // size)
+            # Write-only, so that no network client caches and writes back a neighbour's bytes.
+            with FileIO(os.open(self.unfinished(index), os.O_WRONLY), "w") as stream:
+                for first in range(0, len(taken), step):
+                    part = taken[first : first + step]
+                    body = self._request.format.encode(samples[part], ORDERS[file.byte_order])
+                    traces = np.hstack([headers[part, : file.header_bytes], body])
+                    for position, run in runs(positions[first : first + step]):
+                        _put(stream, file.leading_bytes + position * size, traces[run])
+
+    def unfinished(self, index: int) -> Path:
+        return unfinished(self.paths[index], self._request.token)
+
+    def _trace_bytes(self, file: ArchivedFile) -> int:
+        return file.header_bytes + self._catalogue.samples * self._request.format.size
+
+    def _choose_files(self) -> list[ArchivedFile]:
+        request, delivered = self._request, self._archive.files
+        if not self.keeps_headers:
+            if request.separate_files:
+                raise InputError(
+                    "--separate-files needs a survey that came as one record for each shot; "
+                    "export this one to a single file"
+                )
+            feet = bool(delivered) and delivered[0].feet
+            return [
+                ArchivedFile(
+                    request.output.name, 0, "big", HEADER_BYTES, FILE_HEADER_BYTES, 0, feet
+                )
+            ]
+        first = delivered[0]
+        stays_su = request.separate_files or request.output.suffix.lower() == ".su"
+        if stays_su and request.format != IEEE and not all(it.leading_bytes for it in delivered):
+            raise InputError("SU files hold IEEE floats only; leave out --sample-format")
+        if request.separate_files:
+            return delivered
+        for file in delivered:
+            for trait in ("byte_order", "header_bytes", "feet"):
+                if getattr(file, trait) != getattr(first, trait):
+                    raise InputError(
+                        f"the headers of {first.name} and {file.name} differ in byte order, size "
+                        "or unit of length, so they cannot share a file; pass --separate-files"
+                    )
+        leading = first.leading_bytes or (0 if stays_su else FILE_HEADER_BYTES)
+        traces = sum(file.traces for file in delivered)
+        return [replace(first, name=request.output.name, traces=traces, leading_bytes=leading)]
+
+    def _start(self, index: int, built: int) -> None:
+        file, order = self.files[index], ORDERS[self.files[index].byte_order]
+        leading = trailing = np.empty(0, np.uint8)
+        if self.keeps_headers:
+            leading, trailing = self._archive.read_file_headers(index)
+        if len(leading):
+            # Revision 2 may state the number of traces, which joining or rebuilding changes.
+            if Binary.TRACES.read(leading, order) == self._archive.files[index].traces:
+                Binary.TRACES.write(leading, order, file.traces + built)
+        elif file.leading_bytes:
+            leading = build_file_headers(self._catalogue, order, file.feet)
+        if len(leading):
+            Binary.FORMAT.write(leading, order, self._request.format.code)
+        end = file.leading_bytes + (file.traces + built) * self._trace_bytes(file)
+        self.paths[index].parent.mkdir(parents=True, exist_ok=True)
+        with FileIO(self.unfinished(index), "x") as stream:
+            _put(stream, 0, leading)
+            stream.truncate(end)
+            _put(stream, end, trailing)
+
+
+def _put(stream: FileIO, offset: int, content: Bytes) -> None:
+    stream.seek(offset)
+    rest = content.reshape(-1).data
+    while rest.nbytes:
+        rest = rest[stream.write(rest) :]

@@ -1,0 +1,152 @@
+"""The tasks of an export. Each takes a block of the store to its places in the files."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+
+from seisdeblend.array_types import Indices, Mask, Samples
+from seisdeblend.export.headers import ORDERS, HeaderBuilder
+from seisdeblend.export.outputs import Outputs, Request
+from seisdeblend.segy import fields
+from seisdeblend.segy.samples import IBM, Bytes
+from seisdeblend.store.blocks import Block
+from seisdeblend.store.result_store import ResultStore
+from seisdeblend.store.segy_archive import SegyArchive
+from seisdeblend.store.survey_store import SurveyStore
+
+
+@dataclass(frozen=True)
+class ExportTasks:
+    """What tasks carry. Each process makes one `Exporter` of it."""
+
+    store: SurveyStore | ResultStore = field(compare=False)
+    request: Request
+
+    def count_built(self, block: Block) -> Indices:
+        return np.asarray(exporter_of(self).built(block).sum(axis=0), np.int32)
+
+    def write_block(self, task: tuple[Block, Indices | None]) -> int:
+        return exporter_of(self).write_block(*task)
+
+    def write_extras(self, batch: range) -> int:
+        exporter = exporter_of(self)
+        places, headers, samples = exporter.archive.read_extras(batch)
+        return exporter.write(places - 1, np.arange(len(places)), headers, samples)
+
+
+class Exporter:
+    def __init__(self, tasks: ExportTasks) -> None:
+        self.store, self._format = tasks.store, tasks.request.format
+        self.survey = tasks.store.survey if isinstance(tasks.store, ResultStore) else tasks.store
+        self.archive = SegyArchive(self.survey)
+        self.outputs = Outputs(tasks.request, self.archive, self.store.catalogue)
+        self.rebuilds = bool(self.store.attributes.get("rebuild"))
+        self._builder = HeaderBuilder(self.store.catalogue, self.archive, self.outputs.files[-1])
+        self._sources = self.survey.catalogue.shape[1]
+
+    def blocks(self) -> list[Block]:
+        return list(self.survey.chunking.blocks(self.store.catalogue.shape))
+
+    def built(self, block: Block) -> Mask:
+        """The cells that are exported with no header of their own."""
+        return self._built(block, self._places(block), self._rebuilt(block))
+
+    def write_block(self, block: Block, firsts: Indices | None) -> int:
+        """`firsts` is the number of the block's first built trace for each source, if any."""
+        places, rebuilt = self._places(block), self._rebuilt(block)
+        built = self._built(block, places, rebuilt)
+        if not (built.any() or places.any()):
+            return 0
+        live = self._from_survey(block, lambda part: self.survey.live(*part.index), False) | rebuilt
+        samples = self._samples(block, live, rebuilt, built)
+        headers = np.zeros((*block.shape, self.outputs.files[-1].header_bytes), np.uint8)
+        if self.archive.exists:
+            headers = self._from_survey(block, self.archive.read_headers, 0)
+        numbers = places - 1
+        self._revive(headers, numbers, rebuilt & (places > 0))
+        if firsts is not None:
+            numbers = np.where(built, firsts + np.cumsum(built, axis=0) - 1, numbers)
+            receivers, sources = np.nonzero(built)
+            made = self._builder.build(
+                receivers + block.receivers.start,
+                sources + block.sources.start,
+                live[built],
+                places[built],
+                headers[built],
+            )
+            order = ORDERS[self.outputs.files[-1].byte_order]
+            fields.SEQUENCE.write(made, order, (numbers[built] + 1) % 2**31)
+            headers[built, : made.shape[1]] = made
+        rows = np.flatnonzero(numbers >= 0)
+        flat = (numbers.size, -1)
+        return self.write(numbers.ravel()[rows], rows, headers.reshape(flat), samples.reshape(flat))
+
+    def write(self, numbers: Indices, rows: Indices, headers: Bytes, samples: Samples) -> int:
+        """Gives the count of samples that the format cannot hold."""
+        self.outputs.write(numbers, rows, headers, samples)
+        if self._format != IBM:
+            return 0
+        return int(np.count_nonzero(~np.isfinite(samples), axis=1)[rows].sum())
+
+    def _samples(self, block: Block, live: Mask, rebuilt: Mask, built: Mask) -> Samples:
+        samples = self._from_survey(block, lambda part: self.survey.samples(*part.index), np.nan)
+        if self.store is not self.survey:
+            recorded, samples = samples, self.store.samples(*block.index)
+            samples[~live] = recorded[~live]
+            with np.errstate(all="ignore"):
+                doubtful = ~np.isfinite(np.vecdot(recorded, recorded)) & ~rebuilt & ~built
+            kept = recorded[doubtful]
+            samples[doubtful] = np.where(np.isfinite(kept), samples[doubtful], kept)
+        if built.any():  # there NaN stands for a gap, and was never in a file
+            samples[built[..., None] & ~np.isfinite(samples)] = 0
+        return samples
+
+    def _revive(self, headers: Bytes, numbers: Indices, rebuilt: Mask) -> None:
+        """A rebuilt trace that still said "dead" would be dropped by the next program."""
+        if rebuilt.any():
+            firsts = np.cumsum([file.traces for file in self.archive.files])
+            orders = np.array([ORDERS[file.byte_order] for file in self.archive.files])
+            orders = orders[np.searchsorted(firsts, numbers.clip(min=0), side="right")]
+            for order in "<>":
+                codes = fields.CODE.read(headers, order)
+                dead = rebuilt & (orders == order) & (codes == fields.DEAD)
+                fields.CODE.write(headers, order, np.where(dead, fields.SEISMIC, codes))
+
+    def _built(self, block: Block, places: Indices, rebuilt: Mask) -> Mask:
+        if self.archive.exists:
+            return np.asarray((places < 0) | (rebuilt & (places == 0)))
+        return rebuilt | (np.array(block.sources) < self._sources)
+
+    def _places(self, block: Block) -> Indices:
+        if not self.archive.exists:
+            return np.zeros(block.shape, np.int64)
+        return self._from_survey(block, self.archive.read_places, 0)
+
+    def _rebuilt(self, block: Block) -> Mask:
+        if self.rebuilds and isinstance(self.store, ResultStore):
+            return self.store.rebuilt(*block.index)
+        return np.zeros(block.shape, bool)
+
+    def _from_survey(
+        self, block: Block, read: Callable[[Block], np.ndarray], fill: float
+    ) -> np.ndarray:
+        """A result's block may reach beyond the survey's sources, to rebuilt ones."""
+        last = self._sources - 1  # reading one source at least gives the shape and the type
+        sources = range(min(block.sources.start, last), min(block.sources.stop, last + 1))
+        inside = Block(block.receivers, sources)
+        values = read(inside)
+        if inside == block:
+            return values
+        whole = np.full((*block.shape, *values.shape[2:]), fill, values.dtype)
+        if block.sources.start <= last:
+            whole[:, : len(sources)] = values
+        return whole
+
+
+@lru_cache(maxsize=1)
+def exporter_of(tasks: ExportTasks) -> Exporter:
+    return Exporter(tasks)

@@ -1,0 +1,1 @@
+"""Lines and grids of sources and of receivers. Arrays in, arrays out."""

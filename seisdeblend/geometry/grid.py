@@ -1,0 +1,126 @@
+"""The source grid: the panel, row and column of every shot."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from seisdeblend.array_types import Indices, Reals
+from seisdeblend.geometry.layout import Layout, Panel
+from seisdeblend.geometry.lines import grouped, split_at_jumps
+
+
+@dataclass(frozen=True)
+class SourceGrid:
+    """Where each shot lies. A panel with one row is a line. Shots may share a cell."""
+
+    panel: Indices
+    row: Indices
+    column: Indices
+    positions: Reals | None
+    """(shot, 2), in metres."""
+
+    def take(self, shots: Indices) -> SourceGrid:
+        positions = None if self.positions is None else self.positions[shots]
+        return SourceGrid(self.panel[shots], self.row[shots], self.column[shots], positions)
+
+    def members(self) -> list[Indices]:
+        """The shots of each panel."""
+        return grouped(np.arange(len(self.panel)), self.panel)
+
+    def split(self) -> SourceGrid:
+        """Panels cut wherever the shots leave a long gap, so that no window straddles one."""
+        panel = np.empty_like(self.panel)
+        number = 0
+        for shots in self.members():
+            for band in grouped(shots, split_at_jumps(self.row[shots])):
+                for part in grouped(band, split_at_jumps(self.column[band])):
+                    panel[part] = number
+                    number += 1
+        return SourceGrid(panel, self.row, self.column, self.positions)
+
+    def layout(self, origin: Reals | None = None) -> Layout:
+        """Panels just large enough for these shots.
+
+        Positions are taken from `origin`, the receiver; without one, from each panel's middle.
+        """
+        cells = np.empty(len(self.panel), np.int64)
+        panels: list[Panel] = []
+        for shots in self.members():
+            rows, columns = (axis[shots] - axis[shots].min() for axis in (self.row, self.column))
+            lines, points = int(rows.max()) + 1, int(columns.max()) + 1
+            shape = (lines, points) if lines > 1 and points > 1 else (lines * points,)
+            inside = rows * points + columns
+            positions = None
+            if self.positions is not None:
+                known = self.positions[shots]
+                known = known - (known.mean(axis=0) if origin is None else origin)
+                positions = _cell_positions(known, inside, shape)
+            first = panels[-1].rows.stop if panels else 0
+            cells[shots] = first + inside
+            panels.append(Panel(first, shape, positions))
+        return Layout(tuple(panels), cells)
+
+    def cell_count(self) -> int:
+        """The cells of `layout`, without making it."""
+        extents = (
+            (np.ptp(self.row[shots]), np.ptp(self.column[shots])) for shots in self.members()
+        )
+        return int(sum((rows + 1) * (columns + 1) for rows, columns in extents))
+
+    def holes(self) -> SourceGrid:
+        """The empty cells inside the survey's outline: with shots on both sides of them."""
+        layout = self.layout(np.zeros(2))
+        taken = np.bincount(layout.cells, minlength=layout.cell_count) > 0
+        found = []
+        for shots, panel in zip(self.members(), layout.panels, strict=True):
+            top, left = self.row[shots].min(), self.column[shots].min()
+            filled = taken[panel.rows].reshape(self.row[shots].max() - top + 1, -1)
+            rows, columns = np.nonzero(~filled & (_between(filled, 0) | _between(filled, 1)))
+            places = np.zeros((*filled.shape, 2)) if panel.positions is None else panel.positions
+            places = places.reshape(*filled.shape, 2)[rows, columns]
+            found.append(
+                (np.full(len(rows), self.panel[shots[0]]), top + rows, left + columns, places)
+            )
+        panels, rows, columns, places = (
+            np.concatenate(parts) for parts in zip(*found, strict=True)
+        )
+        return SourceGrid(panels, rows, columns, None if self.positions is None else places)
+
+    def joined(self, other: SourceGrid) -> SourceGrid:
+        """These shots, followed by the other's."""
+        positions = None
+        if self.positions is not None and other.positions is not None:
+            positions = np.concatenate([self.positions, other.positions])
+        return SourceGrid(
+            np.append(self.panel, other.panel),
+            np.append(self.row, other.row),
+            np.append(self.column, other.column),
+            positions,
+        )
+
+
+def _between(filled: np.ndarray, axis: int) -> np.ndarray:
+    before = np.logical_or.accumulate(filled, axis)
+    after = np.flip(np.logical_or.accumulate(np.flip(filled, axis), axis), axis)
+    return np.asarray(before & after)
+
+
+def _cell_positions(known: Reals, cells: Indices, shape: tuple[int, ...]) -> Reals:
+    """The mean position of each cell's shots, and a nominal one where it has none."""
+    every = np.arange(np.prod(shape))
+    counts = np.bincount(cells, minlength=len(every))
+    taken = counts > 0
+    sums = np.stack([np.bincount(cells, axis, len(every)) for axis in known.T], axis=-1)
+    positions = sums / np.maximum(counts, 1)[:, None]
+    if taken.all():
+        return np.asarray(positions.reshape(*shape, 2))
+    if len(shape) == 1:
+        for axis in positions.T:
+            axis[~taken] = np.interp(every[~taken], every[taken], axis[taken])
+    else:
+        indices = np.stack([*np.divmod(every, shape[1]), np.ones_like(every)], axis=-1)
+        lattice = np.linalg.lstsq(indices[taken], positions[taken], rcond=None)[0]
+        positions[~taken] = indices[~taken] @ lattice
+    return np.asarray(positions.reshape(*shape, 2))

@@ -1,0 +1,79 @@
+"""Shots in spatial order: the panels that solvers look for coherent events in."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import prod
+
+import numpy as np
+
+from seisdeblend.array_types import Indices, Reals, Samples, Shape
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Neighbouring cells with no jump in position: a source line, or a grid of lines."""
+
+    first: int
+    """The row of the gather at which the panel begins."""
+    shape: Shape
+    """(points,) or (lines, points)."""
+    positions: Reals | None
+    """Metres from the receiver, (*shape, 2), or None if unknown. Holes have nominal ones."""
+
+    @property
+    def rows(self) -> slice:
+        return slice(self.first, self.first + prod(self.shape))
+
+    @property
+    def is_grid(self) -> bool:
+        return len(self.shape) == 2
+
+    def view(self, traces: Samples) -> Samples:
+        """The panel's part of a gather's traces, as (*shape, time). It shares their memory."""
+        return traces[self.rows].reshape(*self.shape, -1)
+
+    def lines(self) -> Iterator[Panel]:
+        """The panel as single lines, for methods that are 2-D by nature."""
+        if not self.is_grid:
+            yield self
+            return
+        count, points = self.shape
+        for line in range(count):
+            positions = None if self.positions is None else self.positions[line]
+            yield Panel(self.first + line * points, (points,), positions)
+
+    def offsets(self) -> Reals | None:
+        """Signed metres along a line from the point nearest the receiver, ascending on the whole.
+
+        A crooked line is measured along its chord.
+        """
+        if self.positions is None:
+            return None
+        chord = self.positions[-1] - self.positions[0]
+        length = np.hypot(*chord)
+        return np.asarray(self.positions @ (chord / length if length else np.array([1.0, 0.0])))
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Which cell each shot fired in. A gather has a trace for each cell, panel after panel."""
+
+    panels: tuple[Panel, ...]
+    cells: Indices
+
+    @property
+    def cell_count(self) -> int:
+        return int(self.panels[-1].rows.stop)
+
+    @property
+    def is_gridded(self) -> bool:
+        """Whether most of the cells lie in grids."""
+        gridded = sum(prod(panel.shape) for panel in self.panels if panel.is_grid)
+        return 2 * gridded > self.cell_count
+
+    def lines(self) -> Iterator[Panel]:
+        """Every panel, as single lines."""
+        for panel in self.panels:
+            yield from panel.lines()

@@ -1,0 +1,187 @@
+"""Finding source lines, and places along them, from coordinates alone."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from seisdeblend.array_types import Indices, Reals
+
+LONGEST_GAP = 8
+"""A gap of more cells than this is a jump, and ends a panel; a shorter one is filled with holes."""
+
+_SHORTEST_PASS = 8
+
+
+def principal_direction(positions: Reals) -> Reals:
+    """The unit vector that the positions spread along most, whatever a few strays do."""
+    centred = positions - np.median(positions, axis=0)
+    distances = np.hypot(*centred.T)
+    x, y = centred[distances <= 20 * np.quantile(distances, 0.75)].T
+    angle = np.arctan2(2 * x @ y, x @ x - y @ y) / 2
+    return np.array([np.cos(angle), np.sin(angle)])
+
+
+def across(direction: Reals) -> Reals:
+    """The unit vector a quarter turn to the left."""
+    return np.array([-direction[1], direction[0]])
+
+
+def distances_along_line(positions: Reals) -> Reals | None:
+    """Each shot's distance along the one line, straight or crooked, that they all lie on."""
+    direction = principal_direction(positions)
+    along = positions @ direction
+    order = np.argsort(along, kind="stable")
+    ahead, spacing = np.diff(along[order]), typical_step(along)
+    offsets = positions[order] @ across(direction)
+    aside = np.abs(np.diff(offsets))
+    if len(aside) and np.median(aside) > 0.6 * spacing:
+        return None
+    # Shots of another line must not pass for reshoots, or for neighbours.
+    stations = np.flatnonzero(np.diff(count_cells(along)[order], prepend=-1))
+    widths = np.maximum.reduceat(offsets, stations) - np.minimum.reduceat(offsets, stations)
+    if (widths > spacing).any() or (aside > 3 * np.maximum(spacing, ahead)).any():
+        return None
+    return np.asarray(along)
+
+
+def distances_along_path(positions: Reals) -> Reals | None:
+    """Each shot's distance along the path that they take in the order given, if it is smooth."""
+    steps = np.diff(positions, axis=0)
+    lengths = np.hypot(*steps.T)
+    onward = np.sum(steps[1:] * steps[:-1], axis=1) > 0.8 * lengths[1:] * lengths[:-1]
+    if len(onward) and onward.mean() < 0.8:
+        return None
+    return np.concatenate([[0], np.cumsum(lengths)])
+
+
+def typical_step(values: Reals) -> float:
+    """The spacing of values along an axis, ignoring repeats and gaps; zero if all are equal."""
+    steps = np.sort(np.diff(np.sort(values)))
+    steps = steps[steps > 0]
+    if not len(steps):
+        return 0.0
+    # Weighted by length, the scatter of repeated shots counts for little, and jumps for all.
+    lengths = np.cumsum(steps[: max(1, int(0.97 * len(steps)))])
+    usual = steps[np.searchsorted(lengths, lengths[-1] / 2)]
+    return float(np.median(steps[steps > usual / 4]))
+
+
+def count_cells(values: Reals, distinct: bool = False) -> Indices:
+    """Number the cells along an axis. Gaps leave cells empty.
+
+    Close values are repeats, and share a cell, unless they are known to be `distinct`.
+    """
+    spacing = typical_step(values) or 1.0
+    order = np.argsort(values, kind="stable")
+    steps = np.diff(values[order]) / spacing
+    # On an irregular line two close shots are neighbours; on a regular one they are a reshoot.
+    regular = not len(steps) or np.mean(np.cos(2 * np.pi * steps)) > 0.45
+    repeat = steps <= (0 if distinct else 0.45 if regular else 0.02)
+    cells = np.empty(len(values), np.int64)
+    advance = np.where(repeat, 0, np.maximum(1, np.floor(steps + 0.3)))
+    cells[order] = np.concatenate([[0], np.cumsum(advance)])
+    return cells
+
+
+def count_passes(values: Reals) -> Indices:
+    """Number the passes over a line, in the order of shooting: one ends where values turn back.
+
+    If they turn all the time, the order is not that of one source, and all count as one pass.
+    """
+    steps = np.diff(values)
+    signs = (np.sign(steps) * (np.abs(steps) > typical_step(values) / 4)).tolist()
+    begins, heading = np.zeros(len(values), np.int64), 0
+    for step, sign in enumerate(signs):
+        if sign * heading < 0:
+            # A shot that repeats the place of the turn opens the way back.
+            begins[step + 1 - (signs[step - 1] == 0)], heading = 1, 0
+        else:
+            heading = sign or heading
+    passes = np.cumsum(begins)
+    return passes if len(values) >= _SHORTEST_PASS * (passes[-1] + 1) else np.zeros_like(passes)
+
+
+def split_at_jumps(cells: Indices) -> Indices:
+    """A number for each stretch of cells between jumps."""
+    taken = np.unique(cells)
+    return np.searchsorted(taken[1:][np.diff(taken) > LONGEST_GAP], cells, side="right")
+
+
+def find_lines(positions: Reals) -> Indices | None:
+    """Label the parallel straight lines that a carpet of shots lies on, if there are such."""
+    from scipy.spatial import KDTree
+
+    tree = KDTree(positions)
+    probes = positions[:: max(1, len(positions) // 2000)]
+    spacing, vectors = _neighbour_vectors(tree, probes)
+    # Taken four times over, the angles to neighbours along and across the lines coincide.
+    angle = np.angle(np.sum(np.exp(4j * np.arctan2(vectors[:, 1], vectors[:, 0])))) / 4
+    best, best_sharpness = None, 0.0
+    for guess in (angle, angle + np.pi / 2):
+        direction = _refine_direction(tree, probes, guess, spacing)
+        offsets = positions @ across(direction)
+        centres = _peaks(offsets, spacing / 5)
+        labels = np.searchsorted((centres[1:] + centres[:-1]) / 2, offsets)
+        width = max(spacing, typical_step(centres))
+        on_line = np.mean(np.abs(offsets - centres[labels]) < width / 5)
+        gaps = np.concatenate(
+            [np.diff(np.sort(part)) for part in grouped(positions @ direction, labels)]
+        )
+        if on_line < 0.8 or len(gaps) < 3 * len(centres) or np.median(gaps) > 3 * spacing:
+            continue
+        if (sharpness := on_line / max(np.median(gaps), spacing)) > 1.05 * best_sharpness:
+            best, best_sharpness = labels, sharpness
+    return best
+
+
+def neighbour_distance(positions: Reals) -> float:
+    """The usual distance from a shot to its nearest neighbour."""
+    from scipy.spatial import KDTree
+
+    return _neighbour_vectors(KDTree(positions), positions[:: max(1, len(positions) // 2000)])[0]
+
+
+def grouped(values: np.ndarray, labels: Indices) -> list[np.ndarray]:
+    """The values of each label that occurs, in ascending order of label."""
+    order = np.argsort(labels, kind="stable")
+    return np.split(values[order], np.flatnonzero(np.diff(labels[order])) + 1)
+
+
+def _neighbour_vectors(tree: Any, probes: Reals) -> tuple[float, Reals]:
+    """The usual distance to the nearest other shot, reshoots apart, and the vectors to those."""
+    distances, neighbours = tree.query(probes, k=min(6, tree.n))
+    apart = distances > np.median(distances[:, -1]) / 8
+    rows = np.flatnonzero(apart.any(axis=1))
+    if not len(rows):
+        return 1.0, np.zeros((1, 2))
+    vectors = tree.data[neighbours[rows, apart[rows].argmax(axis=1)]] - probes[rows]
+    return float(np.median(np.hypot(*vectors.T))), vectors
+
+
+def _refine_direction(tree: Any, probes: Reals, angle: float, spacing: float) -> Reals:
+    """Sight along the lines, ever further, and turn towards the shots that are found there."""
+    for reach in spacing * 2.0 ** np.arange(1, 12):
+        direction = np.array([np.cos(angle), np.sin(angle)])
+        distances, found = tree.query(probes + reach * direction)
+        hits = distances < spacing
+        if hits.mean() < 0.2:
+            break
+        angle += np.median((tree.data[found[hits]] - probes[hits]) @ across(direction)) / reach
+    return np.array([np.cos(angle), np.sin(angle)])
+
+
+def _peaks(values: Reals, width: float) -> Reals:
+    """Where the values crowd together, seen through a Gaussian of the given width."""
+    from scipy.ndimage import gaussian_filter1d
+
+    ordered = np.sort(values)
+    peaks = []
+    # Stretches are taken apart, so that one stray coordinate cannot make the histogram huge.
+    for stretch in np.split(ordered, np.flatnonzero(np.diff(ordered) > 4 * width) + 1):
+        counts = np.bincount(((stretch - stretch[0]) / width * 4).astype(np.int64))
+        density = np.pad(gaussian_filter1d(counts.astype(float), 4, mode="constant"), 1)
+        tops = (density[1:-1] > density[:-2]) & (density[1:-1] >= density[2:])
+        peaks.append(stretch[0] + (np.flatnonzero(tops) + 0.5) * width / 4)
+    return np.concatenate(peaks)

@@ -1,0 +1,1 @@
+"""The third step: check the survey before a sample is stored."""

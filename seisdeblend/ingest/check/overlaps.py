@@ -1,0 +1,288 @@
+"""Records that overlap in time hold the same samples. That checks the times, and shows the cut."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+
+from seisdeblend.array_types import Indices, Reals, Samples
+from seisdeblend.errors import InputError, listed
+from seisdeblend.ingest.join.pieces import cells_of
+from seisdeblend.ingest.settings import IngestSettings
+from seisdeblend.operators.blending import REACH, WHOLE_SAMPLE, Blending
+from seisdeblend.segy.files import FileSet
+from seisdeblend.store.blocks import Block
+from seisdeblend.store.catalogue import NANOSECONDS
+
+_log = logging.getLogger(__name__)
+
+_DIFFERENT = 0.1  # of the misfit, which is 0 for equal samples and 1 for unrelated ones
+_EQUAL = 1e-6
+_FAINT = 1e-3  # of a trace's peak
+_BETWEEN = 3  # the column of the misfit after interpolation
+_LEAST_OVERLAP = 16
+_MOST_COMPARED = 2048  # samples
+_MOST_PAIRS = 4096
+_MOST_SEARCHED = 256
+_PROBES = 3
+_TRACE_BITS = 40
+# A record is cut at sample floor(time + threshold), with time in samples.
+_THRESHOLDS = {"nearest": 0.5, "before": 1e-6, "after": 1 - 1e-6}
+_TRIALS = np.linspace(0.005, 0.995, 100)
+
+
+class Probes:
+    """A few live traces of each record, chosen so that neighbours share their receivers."""
+
+    def __init__(self, records: int, receivers: int) -> None:
+        self._ranks = np.random.default_rng(0).permutation(receivers)
+        self._best = np.full((records, _PROBES), np.iinfo(np.int64).max)
+
+    def add(self, rows: np.ndarray, records: Indices, receivers: Indices) -> None:
+        ranks, live = self._ranks[receivers], rows["live"]
+        packed = ranks << _TRACE_BITS | rows["number"]
+        np.minimum.at(
+            self._best.reshape(-1), (records * _PROBES + ranks % _PROBES)[live], packed[live]
+        )
+
+    def shared(self, first: int, second: int) -> list[tuple[int, int]]:
+        """Pairs of traces, of one receiver in the two records."""
+        pairs = zip(self._best[first].tolist(), self._best[second].tolist(), strict=True)
+        return [
+            (one % 2**_TRACE_BITS, other % 2**_TRACE_BITS)
+            for one, other in pairs
+            if one >> _TRACE_BITS == other >> _TRACE_BITS and one < np.iinfo(np.int64).max
+        ]
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Field records in order of time."""
+
+    records: Indices
+    numbers: Indices
+    times: Indices
+    """When each was to begin, in nanoseconds."""
+
+
+def find_cut(
+    files: FileSet, probes: Probes, timeline: Timeline, settings: IngestSettings
+) -> tuple[Indices, str]:
+    """When each record really begins, and how it was cut. Refuses overlaps that differ."""
+    comparison = _Comparison(files, probes, timeline)
+    every_pair = np.arange(len(timeline.times) - 1)
+    comparison.measure(np.random.default_rng(0).permutation(every_pair), _MOST_PAIRS)
+    cut, threshold = _choose_cut(comparison, settings.cut)
+
+    def named(pairs: Indices) -> str:
+        numbers = timeline.numbers
+        return listed([f"{numbers[at]} with {numbers[at + 1]}" for at in pairs], 3)
+
+    pairs, table = comparison.table()
+    if (wrong := table.min(axis=1) > _DIFFERENT).any():
+        _object(f"shot {named(pairs[wrong])}", int(wrong.sum()), len(pairs), settings)
+    _warn_of_hidden_overlaps(files, probes, timeline)
+    if threshold is None:
+        starts, strays = timeline.times, pairs[~wrong & (table[:, _BETWEEN] > _DIFFERENT)]
+    else:
+        if comparison.slips(threshold).any():
+            comparison.measure(every_pair, len(every_pair))
+        # Where the sample grid's own phase is unknown, the shifts are centred on zero.
+        centre = threshold - 0.5 if cut in _THRESHOLDS else 0.0
+        shifts = _follow_overlaps(comparison, threshold)
+        starts = timeline.times + np.rint((shifts + centre) * comparison.step).astype(np.int64)
+        strays = np.flatnonzero(np.maximum(np.abs(shifts[1:]), np.abs(shifts[:-1])) > 0.75)
+    if len(strays):
+        _log.warning(
+            "some records overlap up to a sample away from where their times put them, so those "
+            "times may be rounded or wrong: shot %s",
+            named(strays),
+        )
+    return starts, cut
+
+
+class SliceOverlaps:
+    """Checks continuous slices of one receiver that cover the same time."""
+
+    def __init__(self, files: FileSet) -> None:
+        self._files = files
+        self._lags: dict[tuple[int, int], int] = {}
+
+    def add(self, block: Block, pieces: np.ndarray) -> None:
+        pieces = pieces.compress(pieces["live"])
+        if len(self._lags) >= _MOST_PAIRS or len(pieces) < 2:
+            return
+        pieces = pieces.take(np.lexsort((pieces["start"], cells_of(block, pieces))))
+        lags = np.diff(pieces["start"]) / (self._files.interval * NANOSECONDS)
+        lengths = self._files.lengths[self._files.index_of(pieces["trace"][:-1])]
+        chosen = (np.diff(cells_of(block, pieces)) == 0) & (lags <= lengths - _LEAST_OVERLAP)
+        for at in np.flatnonzero(chosen & (np.abs(lags - np.rint(lags)) < 0.1)):
+            self._lags[int(pieces["trace"][at]), int(pieces["trace"][at + 1])] = round(lags[at])
+
+    def check(self, settings: IngestSettings) -> None:
+        wrong = []
+        for pair, lag in self._lags.items():
+            early, late, faint = _read_overlap(self._files, pair, lag)
+            recorded = (early != 0) & (late != 0)  # slices end in padding
+            if _misfit(early[recorded], late[recorded], faint) > _DIFFERENT:
+                wrong.append(" with ".join(map(self._files.describe, pair)))
+        if wrong:
+            _object(listed(wrong, 1), len(wrong), len(self._lags), settings)
+
+
+class _Comparison:
+    """Misfits of each record with the next: at the three nearest whole lags, and between."""
+
+    def __init__(self, files: FileSet, probes: Probes, timeline: Timeline) -> None:
+        self._files, self._probes, self._records = files, probes, timeline.records
+        self.step = files.interval * NANOSECONDS
+        # Samples fall on the clock's whole steps, or else on those of its whole seconds.
+        whole = round(self.step) if abs(self.step - round(self.step)) < 1e-6 else NANOSECONDS
+        self.phases = timeline.times % whole / self.step % 1
+        self.lags = np.diff(timeline.times) / self.step
+        self.on_grid = bool((np.abs(self.lags - np.rint(self.lags)) <= WHOLE_SAMPLE).all())
+        self._misfits = np.full((len(self.lags), 4), np.nan)
+        self._untried = self.lags <= files.lengths.min() - _LEAST_OVERLAP
+
+    def measure(self, pairs: Indices, most: int) -> None:
+        for pair in pairs[self._untried[pairs]][:most].tolist():
+            self._untried[pair], best = False, self._misfits[pair]
+            for traces in self._probes.shared(*self._records[pair : pair + 2]):
+                np.fmin(best, self._compare(traces, self.lags[pair]), out=best)
+                if (best < _DIFFERENT).any():  # else a second opinion: one trace may be edited
+                    break
+
+    def table(self) -> tuple[Indices, Reals]:
+        """The pairs that could be compared, and their misfits."""
+        pairs = np.flatnonzero(~np.isnan(self._misfits).any(axis=1))
+        return pairs, self._misfits[pairs]
+
+    def shifts(self, threshold: float) -> Reals:
+        """By how many samples each record was moved, if it was snapped at a threshold."""
+        return np.asarray(np.floor(self.phases + threshold) - self.phases)
+
+    def slips(self, threshold: float) -> Indices:
+        """For each pair of the table, its true lag less the one that this threshold implies."""
+        pairs, table = self.table()
+        lags = self.lags[pairs] + np.diff(self.shifts(threshold))[pairs]
+        implied = (1 + np.rint(lags) - np.rint(self.lags[pairs])).astype(np.int64).clip(0, 2)
+        best, least = table[:, :_BETWEEN].argmin(axis=1), table[:, :_BETWEEN].min(axis=1)
+        plain = (least < _DIFFERENT) & (table[np.arange(len(pairs)), implied] > 10 * least)
+        return np.where(plain, best - implied, 0)
+
+    def _compare(self, traces: tuple[int, int], lag: float) -> Reals:
+        early, late, faint = _read_overlap(self._files, traces, round(lag))
+        if self.on_grid:
+            return np.full(4, _misfit(early, late, faint))
+        if len(late) < 2 * REACH + _LEAST_OVERLAP:
+            return np.full(4, np.nan)
+        moved = Blending([lag - round(lag)], len(late), len(late)).forward(late[None])
+        whole = [(early[:-1], late[1:]), (early, late), (early[1:], late[:-1])]
+        between = (early[REACH:-REACH], moved[REACH:-REACH])
+        return np.array([_misfit(*pair, faint) for pair in (*whole, between)])
+
+
+def _warn_of_hidden_overlaps(files: FileSet, probes: Probes, timeline: Timeline) -> None:
+    """A wrong time can remove an overlap, and so escape comparison. Look for it at every lag."""
+    order = np.argsort(timeline.numbers)
+    duration = files.lengths.min() * files.interval * NANOSECONDS
+    apart = np.flatnonzero(np.abs(np.diff(timeline.times[order])) >= duration)
+    found = []
+    for at in np.sort(np.random.default_rng(0).permutation(apart)[:_MOST_SEARCHED]):
+        for traces in probes.shared(*timeline.records[order[at : at + 2]])[:1]:
+            early, late = (
+                file.read_samples(row, 0, file.samples) for file, row in map(files.locate, traces)
+            )
+            if _continues(
+                *(np.nan_to_num(it, posinf=0, neginf=0).astype(float) for it in (early, late))
+            ):
+                found.append(" with ".join(map(str, timeline.numbers[order[at : at + 2]])))
+    if found:
+        _log.warning(
+            "these records seem to overlap, though by their times they do not, so check those "
+            "times: shot %s. If the log is in milliseconds, call its column time_ms.",
+            listed(found, 4),
+        )
+
+
+def _continues(early: Reals, late: Reals) -> bool:
+    """Whether one trace ends with the samples that the other begins with."""
+    size = min(len(early), len(late))
+    early, late = early[-size:], late[:size]
+    products = np.fft.irfft(np.fft.rfft(early, 2 * size) * np.fft.rfft(late, 2 * size).conj())[
+        :size
+    ]
+    energies = (np.cumsum(early[::-1] ** 2) + np.cumsum(late**2))[::-1]  # of the overlap, by lag
+    # Neighbouring shots look alike at small lags anyway, and a faint overlap shows nothing.
+    telling = (np.arange(size) >= size // 8) & (energies > 0.1 * energies[0])
+    return bool((telling & (energies - 2 * products < _DIFFERENT / 2 * energies)).any())
+
+
+def _choose_cut(comparison: _Comparison, cut: str | None) -> tuple[str, float | None]:
+    """The name of the cut, and the threshold at which it snapped, if it did."""
+    if cut is not None:
+        return cut, _THRESHOLDS.get(cut)
+    if comparison.on_grid:
+        return "on whole samples", None
+    _, table = comparison.table()
+    if not len(table):
+        _log.info("no overlap shows how records were cut; see --cut if they were snapped")
+        return "interpolated", None
+    # Pairs that are a whole number of samples apart suit both ways, and so have no vote.
+    snapped, between = table[:, :_BETWEEN].min(axis=1), table[:, _BETWEEN]
+    if np.sum(between + _EQUAL < snapped) > np.sum(snapped + _EQUAL < between):
+        return "interpolated", None
+    slips = {name: np.count_nonzero(comparison.slips(it)) for name, it in _THRESHOLDS.items()}
+    name = min(slips, key=slips.__getitem__)
+    trials = [np.count_nonzero(comparison.slips(it)) for it in _TRIALS]
+    if slips[name] <= 2 * min(trials):
+        return name, _THRESHOLDS[name]
+    return "snapped", float(np.median(_TRIALS[np.equal(trials, min(trials))]))
+
+
+def _follow_overlaps(comparison: _Comparison, threshold: float) -> Reals:
+    """Each record's shift, about a mean of zero. Ties and rounded times defy any threshold."""
+    pairs, table = comparison.table()
+    steps, linked = np.zeros(len(comparison.phases)), np.zeros(len(comparison.phases), bool)
+    steps[pairs + 1] = comparison.slips(threshold)
+    linked[pairs + 1] = table.max(axis=1) > 10 * table.min(axis=1)  # else any lag would do
+    shifts = comparison.shifts(threshold) - (threshold - 0.5) + np.cumsum(steps)
+    # Overlaps fix a chain of records only against each other, so the log places the chain.
+    chains = np.cumsum(~linked) - 1
+    offsets = np.bincount(chains, shifts) / np.bincount(chains)
+    return np.asarray(shifts - np.rint(offsets)[chains])
+
+
+def _read_overlap(
+    files: FileSet, traces: tuple[int, int], lag: int
+) -> tuple[Samples, Samples, float]:
+    """The samples that two traces should share, and a size below which they are only rounding."""
+    (first, row), (second, other_row) = map(files.locate, traces)
+    late = second.read_samples(other_row, 0, min(second.samples, _MOST_COMPARED))
+    count = min(first.samples - lag, len(late))
+    faint = _FAINT * float(np.abs(late[np.isfinite(late)]).max(initial=0))
+    return first.read_samples(row, lag, lag + count), late[:count], faint
+
+
+def _misfit(early: Samples, late: Samples, faint: float) -> float:
+    """NaN if there is nothing to compare."""
+    known = np.isfinite(early) & np.isfinite(late)
+    one, other = early[known].astype(float), late[known].astype(float)
+    energies, floor = (one @ one, other @ other), len(one) * faint**2
+    if len(one) < _LEAST_OVERLAP or (not min(energies) and max(energies) >= floor):
+        return np.nan  # a silent trace is dead
+    return float((one - other) @ (one - other) / (sum(energies) + floor))
+
+
+def _object(where: str, wrong: int, compared: int, settings: IngestSettings) -> None:
+    fault = (
+        f"records that overlap in time must hold the same samples, and {wrong:,} of {compared:,} "
+        f"overlaps differ: {where}. The times are wrong or belong to another line, or the data "
+        "were processed after they were cut, or the receiver key is not always one receiver, as "
+        "on a rolling spread."
+    )
+    if not settings.trust_times:
+        raise InputError(f"{fault} Correct the times, or pass --trust-times to go on.")
+    _log.warning("%s", fault)

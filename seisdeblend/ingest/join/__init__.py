@@ -1,0 +1,1 @@
+"""The second step: join the headers, the log and SPS into shots and receivers."""

@@ -1,0 +1,113 @@
+"""From shot order to receiver order: the traces that each block of the store needs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from seisdeblend.array_types import Indices
+from seisdeblend.errors import InputError
+from seisdeblend.ingest.join.keys import key_advice
+from seisdeblend.ingest.join.shots import ShotTable
+from seisdeblend.ingest.join.spread import Spread
+from seisdeblend.ingest.scan.spill import BATCH, Buckets
+from seisdeblend.segy import clocks
+from seisdeblend.segy.header_time import NO_TIME
+from seisdeblend.store.blocks import Block, Chunking
+
+PIECE = np.dtype(
+    [("trace", "i8"), ("start", "i8"), ("receiver", "i4"), ("source", "i4"), ("live", "?")]
+)
+"""A trace that holds all or part of a cell's record, and the time of its first sample."""
+
+
+class Pieces:
+    def __init__(self, spread: Spread, shot_table: ShotTable, samples: int, delay: int) -> None:
+        self._spread, self._schedule = spread, shot_table
+        self._files = spread.table.files
+        self._length = clocks.nanoseconds(samples * self._files.interval)
+        self.shape = (len(spread.axis), len(shot_table.shots), samples)
+        self._shard = Chunking.of(self.shape).shard
+        self._across = -(-self.shape[1] // self._shard[1])
+        self._buckets = Buckets(PIECE)
+        self.continuous = bool((shot_table.column("record") < 0).all())
+        # Traces find their shots by searching this: by record, or else by time.
+        keys = shot_table.column("time") + delay if self.continuous else shot_table.column("record")
+        self._order = np.argsort(keys, kind="stable")
+        self._keys = keys[self._order]
+        self.starts = np.zeros(self.shape[1], np.int64)
+        """For each source, the time of the first sample of its field record."""
+        if shot_table.is_blended:
+            self.starts = shot_table.column("cut_time") + delay
+
+    def add(self, rows: np.ndarray, records: Indices, receivers: Indices) -> None:
+        if self.continuous:
+            lengths = self._files.lengths[self._files.index_of(rows["number"])]
+            ends = rows["time"] + np.rint(lengths * self._files.interval * 1e9).astype(np.int64)
+            dated = rows["time"] != NO_TIME
+            low = np.searchsorted(self._keys, np.where(dated, rows["time"], 0) - self._length)
+            high = np.where(dated, np.searchsorted(self._keys, ends), low)
+        else:
+            low, high = (np.searchsorted(self._keys, records, side) for side in ("left", "right"))
+        for traces, ranks in _expand(low, high):
+            pieces = np.empty(len(traces), PIECE)
+            pieces["trace"], pieces["live"] = rows["number"][traces], rows["live"][traces]
+            pieces["receiver"], pieces["source"] = receivers[traces], self._order[ranks]
+            pieces["start"] = rows["time"][traces] if self.continuous else 0
+            tall, wide = self._shard
+            band = pieces["receiver"].astype(np.int64) // tall
+            self._buckets.add(band * self._across + pieces["source"] // wide, pieces)
+
+    def by_block(self) -> Iterator[tuple[Block, np.ndarray]]:
+        """The blocks that have any trace, each with its pieces in the order of the files."""
+        (tall, wide), (receivers, sources, _) = self._shard, self.shape
+        for bucket in self._buckets.numbers():
+            top, left = bucket // self._across * tall, bucket % self._across * wide
+            block = Block(
+                range(top, min(top + tall, receivers)), range(left, min(left + wide, sources))
+            )
+            pieces = self._buckets.read(bucket)
+            if not self.continuous:
+                pieces["start"] = self.starts[pieces["source"]]
+            yield block, pieces
+
+    def duplicates(self, block: Block, pieces: np.ndarray) -> Indices:
+        """Refuses two live traces in one place. Gives the dead ones that are in another's."""
+        cells = cells_of(block, pieces)
+        if np.bincount(cells).max() < 2:
+            return np.empty(0, np.int64)
+        ordered = pieces.take(np.lexsort((~pieces["live"], pieces["start"], cells)))
+        same = (np.diff(cells_of(block, ordered)) == 0) & (np.diff(ordered["start"]) == 0)
+        if len(clashes := np.flatnonzero(same & ordered["live"][1:])):
+            raise self._explain(*ordered[clashes[0] : clashes[0] + 2])
+        return np.asarray(ordered["trace"][1:][same])
+
+    def _explain(self, first: np.void, second: np.void) -> InputError:
+        table, shots = self._spread.table, self._schedule.shots
+        when = (
+            f"start at {clocks.as_text(first['start'], self._schedule.clock)}"
+            if self.continuous
+            else f"are of shot {shots['ffid'].iloc[first['source']]}"
+        )
+        names = " and ".join(table.files.describe(piece["trace"]) for piece in (first, second))
+        return InputError(
+            f"duplicate traces: {names} both {when}, at receiver "
+            f"{self._spread.axis.numbers[first['receiver']]}. If they are copies, remove one or "
+            f"mark it dead. If not: {key_advice(table)}"
+        )
+
+
+def cells_of(block: Block, pieces: np.ndarray) -> Indices:
+    """Each piece's place in the flattened block."""
+    rows = pieces["receiver"].astype(np.int64) - block.receivers.start
+    return np.asarray(rows * len(block.sources) + pieces["source"] - block.sources.start)
+
+
+def _expand(low: Indices, high: Indices) -> Iterator[tuple[Indices, Indices]]:
+    """Each index with each value of its range, in batches: a day's slice holds many shots."""
+    ends = np.cumsum(high - low)
+    for first in range(0, int(ends[-1]), 4 * BATCH):
+        places = np.arange(first, min(first + 4 * BATCH, ends[-1]))
+        owners = np.searchsorted(ends, places, side="right")
+        yield owners, high[owners] - (ends[owners] - places)

@@ -1,0 +1,104 @@
+"""The field records in the files, and what their headers say of each."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from seisdeblend.errors import InputError
+from seisdeblend.ingest.join.axes import Extent, KeyAxis
+from seisdeblend.ingest.scan.trace_table import TraceTable
+from seisdeblend.ingest.settings import IngestSettings
+from seisdeblend.segy import fields
+from seisdeblend.segy.files import FileSet
+from seisdeblend.segy.header_time import NO_TIME, HeaderTime
+from seisdeblend.store.catalogue import NANOSECONDS
+
+_SLICE_SECONDS = 25  # few shot records are this long
+
+
+@dataclass(frozen=True)
+class FieldRecords:
+    axis: KeyAxis
+    headers: pd.DataFrame
+    """By place on the axis: ffid, and those of x, y, point, line, gun and time that are given."""
+
+
+def find_records(table: TraceTable) -> FieldRecords:
+    axis = KeyAxis((rows["source"] for rows in table.seismic()), "source")
+    extent = Extent(len(axis))
+    representatives = np.zeros(
+        len(axis), table.wanted.dtype
+    )  # for each record a trace, live if any is
+    for rows in table.seismic():
+        entries = axis.find(rows["source"])
+        extent.add(entries, rows["source_xy"], rows["live"])
+        for chosen in (
+            ~representatives["live"][entries],
+            ~representatives["live"][entries] & rows["live"],
+        ):
+            new, firsts = np.unique(entries[chosen], return_index=True)
+            representatives[new] = rows.take(np.flatnonzero(chosen)[firsts])
+        if table.wanted.time:
+            _check_times(table, rows, representatives.take(entries))
+    headers = pd.DataFrame({"ffid": axis.numbers})
+    if (positions := extent.centres()) is not None:
+        headers[["x", "y"]] = positions
+    for role in table.wanted.labels.keys() - {"point"}:
+        headers[role] = representatives[role].astype(str).astype(object)
+    if np.ptp(representatives["point"]):
+        headers["point"] = representatives["point"].astype(float)
+    if table.wanted.time:
+        _refuse_undated(
+            table, representatives["number"][representatives["time"] == NO_TIME], "--firing-time"
+        )
+        headers["time"] = representatives["time"]
+    return FieldRecords(axis, headers)
+
+
+def look_like_slices(files: FileSet, settings: IngestSettings) -> bool:
+    """Long traces that are dated, and name no source position."""
+    file = files.files[0]
+    headers = file.read_headers(file.spread_rows(16))
+    dated = HeaderTime.parse("clock").read(headers, file.order, file.extended) != NO_TIME
+    sourced = any(field.read(headers, file.order).any() for field in fields.SOURCE_XY)
+    long = file.samples * file.interval >= _SLICE_SECONDS
+    return long and bool(dated.all()) and not sourced and settings.firing_time is None
+
+
+def slice_span(table: TraceTable) -> tuple[int, int, bool]:
+    """The first and last start of a continuous slice, and whether all are whole seconds."""
+    first, last, whole = np.iinfo(np.int64).max, NO_TIME, True
+    for rows in table.seismic():
+        undated = rows["time"] == NO_TIME
+        _refuse_undated(table, rows["number"][undated & rows["live"]], "--start-time")
+        times = rows["time"][~undated]
+        first, last = int(times.min(initial=first)), int(times.max(initial=last))
+        whole = whole and not (times % NANOSECONDS).any()
+    if last == NO_TIME:
+        raise InputError("the files hold no live seismic trace")
+    return first, last, whole
+
+
+def _check_times(table: TraceTable, rows: np.ndarray, representatives: np.ndarray) -> None:
+    _refuse_undated(
+        table, rows["number"][rows["live"] & (rows["time"] == NO_TIME)], "--firing-time"
+    )
+    apart = np.abs(rows["time"] - representatives["time"]) * rows["live"] / NANOSECONDS
+    if apart.max() > table.files.interval:
+        at = int(apart.argmax())
+        names = (table.files.describe(side["number"][at]) for side in (representatives, rows))
+        raise InputError(
+            f"{' and '.join(names)} are of one shot, but their firing times differ by "
+            f"{apart[at]:g} s. Check --firing-time and --source-key."
+        )
+
+
+def _refuse_undated(table: TraceTable, numbers: np.ndarray, flag: str) -> None:
+    if len(numbers):
+        raise InputError(
+            f"{table.files.describe(numbers[0])} has no complete date and time in its header. "
+            f"Name the bytes that hold them with {flag}; `seisdeblend scan` shows those that vary."
+        )

@@ -1,0 +1,315 @@
+"""Joining the log, SPS and headers: which shots were fired, when, where, and into which record."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from seisdeblend.array_types import Indices
+from seisdeblend.errors import InputError, listed
+from seisdeblend.ingest.join import stations
+from seisdeblend.ingest.join.records import FieldRecords, slice_span
+from seisdeblend.ingest.logs.shot_log import Clock, ShotLog
+from seisdeblend.ingest.logs.sps import Sps
+from seisdeblend.ingest.scan.trace_table import TraceTable
+from seisdeblend.ingest.settings import IngestSettings
+from seisdeblend.segy import clocks, fields
+from seisdeblend.store.catalogue import NANOSECONDS, Sources
+
+_log = logging.getLogger(__name__)
+_MOST_DAYS = 366
+_FROM_HEADERS = ("x", "y", "point", "line", "gun")
+
+
+@dataclass(frozen=True)
+class ShotTable:
+    shots: pd.DataFrame
+    """Ascending by `number`. `record` is a place on the records' axis, or -1. `time` is the
+    firing, and `cut_time` the time zero of the record; an unblended survey has neither."""
+    clock: Clock = "relative"
+    several: bool = False
+    """Whether the log places each shot within its record."""
+
+    def column(self, name: str) -> Indices:
+        return self.shots[name].to_numpy(np.int64)
+
+    @property
+    def is_blended(self) -> bool:
+        return "time" in self.shots
+
+    def sources(self) -> Sources:
+        def names(role: str) -> np.ndarray | None:
+            return self.shots[role].fillna("").to_numpy(str) if role in self.shots else None
+
+        checked = replace(self, shots=_without_dropouts(self.shots))
+        x, y, points = (checked._filled(role) for role in ("x", "y", "point"))
+        positions = None
+        if x is not None or y is not None:
+            zeros = np.zeros(len(self.shots))
+            positions = np.stack([zeros if axis is None else axis for axis in (x, y)], axis=-1)
+        times = self.column("time") if self.is_blended else None
+        return Sources(self.column("number"), times, positions, names("line"), points, names("gun"))
+
+    def _filled(self, role: str) -> np.ndarray | None:
+        if role not in self.shots or self.shots[role].isna().all():
+            return None
+        values, numbers = self.shots[role].to_numpy(float), self.column("number")
+        if (unknown := np.isnan(values)).any() and role != "y":
+            what = "point number" if role == "point" else "position"
+            shots = listed(numbers[unknown].tolist())
+            _log.warning(
+                "no %s is given for shot %s; it is put between its neighbours", what, shots
+            )
+        return np.where(unknown, _extended(numbers, numbers[~unknown], values[~unknown]), values)
+
+
+def schedule_records(
+    table: TraceTable,
+    records: FieldRecords,
+    log: ShotLog | None,
+    sps: Sps | None,
+    settings: IngestSettings,
+) -> ShotTable:
+    """For deliveries in field records, of one shot each or of several."""
+    duration = clocks.nanoseconds(int(table.files.lengths.max()) * table.files.interval)
+    if log is None:
+        shots = records.headers.assign(number=records.axis.numbers, record=records.headers.index)
+        shots = shots.drop(columns=_FROM_HEADERS[:3], errors="ignore")
+        absolute = table.wanted.time is not None and table.wanted.time.is_absolute
+        shot_table = ShotTable(shots, "utc" if absolute else "relative")
+    else:
+        log = _with_record_numbers(log, records, sps)
+        several = "delay" in log.shots and (
+            "time" not in log.shots
+            or not log.shots.drop_duplicates()["ffid"].is_unique
+            or settings.record_length is not None
+        )
+        shots = _several(log, duration) if several else _single(log)
+        shots["record"] = pd.Index(records.axis.numbers).get_indexer(pd.Index(shots["ffid"]))
+        _refuse_unlogged(log, records, shots, settings)
+        if "time" in records.headers:
+            _log.warning("the times in %s are used, and --firing-time is not", log.name)
+        shot_table = ShotTable(_heard(shots, duration), log.clock, several)
+    shots = shot_table.shots.reset_index(drop=True)
+    if "time" in shots and "cut_time" not in shots:
+        shots["cut_time"] = shots["time"]
+    if sps is not None:
+        shots = stations.place_sources(shots, sps)
+    if not shot_table.several or shots["record"].is_unique:  # headers tell of one shot only
+        shots = _with_headers(shots, records.headers)
+    return replace(shot_table, shots=shots)
+
+
+def schedule_slices(
+    table: TraceTable, log: ShotLog | None, sps: Sps | None, settings: IngestSettings
+) -> ShotTable:
+    """For continuous data: the shots that were fired while any receiver was recording."""
+    if log is None or "time" not in log.shots:
+        raise InputError("continuous data need a log with the columns shot and time; pass --shots")
+    first, last, whole_seconds = slice_span(table)
+    last += clocks.nanoseconds(int(table.files.lengths.max()) * table.files.interval)
+    _warn_of_clocks(table, log, whole_seconds)
+    if not {"shot", "ffid"} & set(log.shots):
+        log = replace(log, shots=log.shots.assign(shot=np.arange(1, len(log.shots) + 1)))
+    role, shots = log.numbered_by("shot", "ffid")
+    length, delay = (clocks.nanoseconds(it or 0) for it in (settings.record_length, settings.delay))
+    readings = _readings(shots["time"].to_numpy(np.int64), log, first, last)
+    fits = [(times + delay + length > first) & (times + delay < last) for times in readings]
+    best, *others = np.argsort([-fit.sum() for fit in fits], kind="stable")
+    times, heard = readings[best], fits[best]
+    if others and 2 * fits[others[0]].sum() > heard.sum():
+        raise InputError(
+            f"{log.name} gives no date, and its times fit more than one part of the recording. "
+            "Add a date column."
+        )
+    if not heard.any():
+        clock = "utc" if table.wanted.time and table.wanted.time.is_absolute else "relative"
+        logged = (
+            clocks.as_text(it, log.clock) for it in (shots["time"].min(), shots["time"].max())
+        )
+        raise InputError(
+            f"no shot was fired during the recording: {log.name} runs from {' to '.join(logged)}, "
+            f"and the slices from {clocks.as_text(first, clock)} to {clocks.as_text(last, clock)}. "
+            "Check the log's dates and time zone, --log-clock and --start-time. Seconds of the "
+            "day need a date column."
+        )
+    if not heard.all():
+        _log.info("left out %s shots fired outside the recording", f"{(~heard).sum():,}")
+    shots = shots.assign(number=shots[role], record=-1, time=times, cut_time=times)[heard]
+    shots = shots.reset_index(drop=True)
+    absolute = table.wanted.time is not None and table.wanted.time.is_absolute
+    shots = shots if sps is None else stations.place_sources(shots, sps)
+    return ShotTable(shots, "utc" if absolute else log.clock)
+
+
+def _readings(times: Indices, log: ShotLog, first: int, last: int) -> list[Indices]:
+    """What the log's times may mean, for a recording from `first` to `last`."""
+    if log.origin == "utc":
+        return [times]
+    if log.origin == "unknown":
+        counted = 366 * clocks.DAY < times.min() < 2**62
+        return [times, *([clocks.gps_to_utc(times + clocks.GPS_EPOCH)] if counted else [])]
+    unit = "Y" if log.origin == "year" else "D"
+    began, ended = np.array([first, last], "datetime64[ns]").astype(f"datetime64[{unit}]")
+    origins = (
+        np.arange(began - 1, min(ended, began + _MOST_DAYS) + 1)
+        .astype("datetime64[ns]")
+        .astype(np.int64)
+    )
+    readings = [times + origin for origin in origins]
+    return [clocks.gps_to_utc(it) for it in readings] if log.scale == "gps" else readings
+
+
+def _warn_of_clocks(table: TraceTable, log: ShotLog, whole_seconds: bool) -> None:
+    if whole_seconds and table.wanted.time and not table.wanted.time.counts:
+        _log.warning(
+            "the headers give the start of each slice in whole seconds. If slices start between "
+            "seconds, name the bytes of the fraction, as in --start-time clock+207:i2:ms."
+        )
+    bases = next(table.seismic())["basis"]
+    if log.scale is not None and fields.LOCAL_BASIS in bases:
+        _log.warning(
+            "the slices are marked as in local time, and are taken to be in UTC like the log. If "
+            "they are not, give the log in the same local time."
+        )
+    if log.scale is None and log.origin != "unknown" and fields.GPS_BASIS in bases:
+        raise InputError(
+            f"the slices are timed on the GPS clock, which runs seconds ahead of UTC, and "
+            f"{log.name} does not say which it is on; pass --log-clock gps or --log-clock utc"
+        )
+
+
+def _with_record_numbers(log: ShotLog, records: FieldRecords, sps: Sps | None) -> ShotLog:
+    """A log without record numbers may name its shots by line and point."""
+    shots = log.shots
+    if "ffid" in shots or not {"line", "point"} <= set(shots):
+        return log
+    if sps is not None and len(sps.relations):
+        return replace(log, shots=stations.number_records(shots, sps, log.name))
+    if "shot" in shots or records.axis.values.shape[1] != 2:
+        return log
+    keys = shots[["line", "point"]].apply(pd.to_numeric, errors="coerce").fillna(-1)
+    places = records.axis.find(keys.to_numpy(float).clip(-(2**53), 2**53).astype(np.int64))
+    return replace(log, shots=shots.assign(ffid=records.axis.numbers[places])[places >= 0])
+
+
+def _single(log: ShotLog) -> pd.DataFrame:
+    role, shots = log.numbered_by("ffid", "shot")
+    if "delay" in shots:
+        _log.info("%s has one shot to a record, so its delay column is not used", log.name)
+    return shots.assign(number=shots[role], ffid=shots[role])
+
+
+def _several(log: ShotLog, duration: int) -> pd.DataFrame:
+    _, shots = log.numbered_by("shot")
+    delays = shots["delay"].to_numpy(np.int64)
+    if (outside := np.abs(delays) >= duration).any():
+        raise InputError(
+            f"{log.name}, row {shots.index[outside][0]}: a delay of "
+            f"{delays[outside][0] / NANOSECONDS:g} s is outside a record of "
+            f"{duration / NANOSECONDS:g} s. For milliseconds, call the column delay_ms."
+        )
+    if "time" not in shots:
+        # Made-up times, so far apart that no record reaches into another.
+        spacing = NANOSECONDS * -(-4 * duration // NANOSECONDS)
+        zeros: np.ndarray = spacing * np.unique(shots["ffid"], return_inverse=True)[1]
+    else:
+        # The column gives either each firing, or the record's own time again for each shot.
+        repeated = (
+            shots.groupby("ffid")["time"].nunique().max() == 1 and not shots["ffid"].is_unique
+        )
+        zeros = shots["time"].to_numpy(np.int64) - (0 if repeated else delays)
+        _, leaders, records = np.unique(shots["ffid"], return_index=True, return_inverse=True)
+        firsts = zeros[leaders][records]
+        if (late := np.abs(zeros - firsts) > 2_000_000).any():
+            raise InputError(
+                f"{log.name}, row {shots.index[late][0]}: time less delay differs by "
+                f"{(zeros - firsts)[late][0] / NANOSECONDS:g} s from that of another shot in "
+                f"record {shots['ffid'][late].iloc[0]}. Correct it, or remove the time column."
+            )
+        zeros = firsts
+    return shots.assign(number=shots["shot"], time=zeros + delays, cut_time=zeros)
+
+
+def _refuse_unlogged(
+    log: ShotLog, records: FieldRecords, shots: pd.DataFrame, settings: IngestSettings
+) -> None:
+    absent = np.setdiff1d(records.axis.numbers, shots["ffid"]).tolist()
+    if len(absent) == len(records.axis):
+        known = listed(sorted(set(shots["ffid"].tolist())), 3) or "none that match"
+        raise InputError(
+            f"{log.name} lists none of the records in the SEG-Y, which are {listed(absent, 3)}; it "
+            f"has {known}. Check that it is this line's log, and see --source-key and --column. "
+            "For continuous slices, pass --continuous."
+        )
+    if absent and not settings.skip_unlogged:
+        raise InputError(
+            f"{log.name} has no time for shot {listed(absent)}, which the SEG-Y holds. Add it, or "
+            "pass --skip-unlogged to leave such records out of the deblending."
+        )
+    if absent:
+        _log.warning("left out records that are not in the log: %s", listed(absent))
+
+
+def _heard(shots: pd.DataFrame, duration: int) -> pd.DataFrame:
+    """A shot with no record of its own was still fired: keep it if it sounds in any record."""
+    delivered, times = shots["record"].to_numpy() >= 0, shots["time"].to_numpy(np.int64)
+    zeros = np.sort(shots.get("cut_time", shots["time"]).to_numpy(np.int64)[delivered])
+    sounds = np.searchsorted(zeros, times + duration) > np.searchsorted(
+        zeros, times - duration, "right"
+    )
+    if len(unrecorded := shots["ffid"][sounds & ~delivered]):
+        _log.info(
+            "no record was delivered for %s, but other records hold the sound, so each is kept "
+            "as a source with absent traces",
+            listed(unrecorded.tolist()),
+        )
+    return shots[delivered | sounds]
+
+
+def _with_headers(shots: pd.DataFrame, headers: pd.DataFrame) -> pd.DataFrame:
+    """Fill in from the trace headers what neither the log nor SPS gave."""
+    stated = headers.reindex(shots["record"]).reset_index(drop=True)
+    given = [role for role in _FROM_HEADERS if role in stated]
+    if {"x", "y"} & set(shots):  # the two may be in different systems, and must not be mixed
+        given = [role for role in given if role not in ("x", "y")]
+    # Point numbers that repeat mean nothing without their lines.
+    if "point" in given and not ("line" in {*shots, *stated} or stated["point"].dropna().is_unique):
+        given.remove("point")
+    taken = {role: stated[role] for role in given if role not in shots}
+    return shots.assign(
+        **{
+            role: it.ffill().bfill() if role in ("line", "gun") else it
+            for role, it in taken.items()
+        }
+    )
+
+
+def _without_dropouts(shots: pd.DataFrame) -> pd.DataFrame:
+    """Navigation that drops out gives (0, 0), which is then far from every other shot."""
+    if not {"x", "y"} <= set(shots):
+        return shots
+    positions = shots[["x", "y"]].to_numpy(float)
+    blank = (positions == 0).all(axis=1)
+    others = positions[~blank & np.isfinite(positions).all(axis=1)]
+    if len(others) < 2:
+        return shots
+    step = np.median(np.hypot(*np.diff(others, axis=0).T))
+    if 0 < step < 0.01:
+        _log.warning("shots are %.2g m apart: x and y must be in metres or feet, not degrees", step)
+    if np.hypot(*others.T).min() <= 100 * step:
+        return shots
+    return shots.assign(x=shots["x"].mask(blank), y=shots["y"].mask(blank))
+
+
+def _extended(wanted: Indices, known: Indices, values: np.ndarray) -> np.ndarray:
+    """Linear between known values, and beyond them along the nearest step."""
+    found = np.interp(wanted, known, values)
+    if len(known) > 1:
+        for end, inner, beyond in ((0, 1, wanted < known[0]), (-1, -2, wanted > known[-1])):
+            slope = (values[end] - values[inner]) / (known[end] - known[inner])
+            found[beyond] += slope * (wanted[beyond] - known[end])
+    return np.asarray(found)

@@ -1,0 +1,126 @@
+"""The receivers: which traces make one gather, and whether it stands still."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterator
+
+import numpy as np
+
+from seisdeblend.array_types import Indices, Reals
+from seisdeblend.errors import InputError
+from seisdeblend.ingest.join.axes import Extent, KeyAxis
+from seisdeblend.ingest.join.keys import key_advice
+from seisdeblend.ingest.join.stations import Relations
+from seisdeblend.ingest.scan.trace_table import TraceTable, select
+from seisdeblend.segy import fields
+from seisdeblend.store.catalogue import Receivers
+
+_log = logging.getLogger(__name__)
+_SCATTER = 5.0  # metres by which the surveyed position of a fixed receiver may vary
+_SKETCH = 1024
+
+
+class Spread:
+    def __init__(
+        self,
+        table: TraceTable,
+        records: KeyAxis | None,
+        logged: Indices,
+        relations: Relations | None,
+    ) -> None:
+        """`logged` are the places on the records' axis of those to use."""
+        self.table, self._records, self._relations = table, records, relations
+        self._used = np.isin(np.arange(0 if records is None else len(records)), logged)
+        self.axis = KeyAxis((self._keys(*batch) for batch in self._chosen()), "receiver")
+        self._extent, self._places = Extent(len(self.axis)), _DistinctCount()
+
+    def traces(self) -> Iterator[tuple[np.ndarray, Indices, Indices]]:
+        """Batches of the traces that are used: their rows, records and receivers."""
+        for rows, records in self._chosen():
+            yield rows, records, self.axis.find(self._keys(rows, records))
+
+    def observe(self, rows: np.ndarray, receivers: Indices) -> None:
+        """Take note of a batch's positions, for `receivers`."""
+        self._extent.add(receivers, rows["receiver_xy"], rows["live"])
+        self._places.add(rows["receiver_xy"][rows["live"]])
+
+    @property
+    def key_fields(self) -> tuple[fields.Field, ...]:
+        """The header field of each column of the axis; none if SPS gave the stations."""
+        return () if self._relations else self.table.wanted.receiver
+
+    def receivers(self, towed: bool | None) -> Receivers:
+        """Once every batch was observed."""
+        numbers = self.axis.numbers
+        if towed:
+            return Receivers(numbers, None, True)
+        if self._relations is not None:
+            surveyed = self._relations.positions(self.axis.values[:, : self._relations.width])
+            if surveyed is not None:
+                return Receivers(numbers, surveyed)
+        low, high = self._extent.corners()
+        travel = np.hypot(*(high - low).T)
+        if towed is False or travel.max() <= _SCATTER or travel.max() < _spacing(low) / 2:
+            return Receivers(numbers, self._extent.centres())
+        # A streamer is somewhere new at each shot; a rolling spread returns to its stations.
+        if self._places.share > 0.8 and np.median(travel) > _SCATTER:
+            _log.info("the receivers move with every shot, so they are taken to be towed")
+            return Receivers(numbers, None, True)
+        raise InputError(
+            f"receiver {numbers[travel.argmax()]} jumps by {travel.max():,.0f} m between shots, as "
+            f"channels do on a rolling spread, so its traces are not one gather. "
+            f"{key_advice(self.table, fixed=True)} If these are streamers, pass --towed; if the "
+            "receivers did stand still, --no-towed."
+        )
+
+    def _chosen(self) -> Iterator[tuple[np.ndarray, Indices]]:
+        for rows in self.table.seismic():
+            if self._records is None:
+                yield rows, np.full(len(rows), -1)
+                continue
+            records = self._records.find(rows["source"])
+            if (used := self._used[records]).any():
+                yield select(rows, used), records[used]
+
+    def _keys(self, rows: np.ndarray, records: Indices) -> Indices:
+        keys: Indices = rows["receiver"]
+        if self._relations is None:
+            return keys
+        place = self.table.wanted.receiver.index(fields.CHANNEL)
+        found = self._relations.find(records, keys[:, place])
+        if (unrelated := found[:, 0] < 0).any():
+            row = rows[unrelated.argmax()]
+            raise InputError(
+                f"the SPS X records give no station for {self.table.files.describe(row['number'])}"
+                f", channel {row['receiver'][place]}. Add it, or mark the trace as auxiliary."
+            )
+        return np.concatenate([found, np.delete(keys, place, axis=1)], axis=1)
+
+
+class _DistinctCount:
+    """Estimates how many positions are distinct, from the smallest of their hashes."""
+
+    def __init__(self) -> None:
+        self._smallest, self._seen = np.empty(0, np.uint64), 0
+
+    def add(self, positions: Reals) -> None:
+        self._seen += len(positions)
+        hashes = np.zeros(len(positions), np.uint64)
+        for values in (*np.rint(100 * positions.T).astype(np.int64).view(np.uint64), 0):
+            hashes = (hashes ^ (hashes >> 29) ^ values) * np.uint64(0x9E3779B97F4A7C15)
+        if len(self._smallest) == _SKETCH:
+            hashes = hashes[hashes < self._smallest[-1]]
+        self._smallest = np.union1d(self._smallest, hashes)[:_SKETCH]
+
+    @property
+    def share(self) -> float:
+        full = len(self._smallest) == _SKETCH
+        count = _SKETCH * 2.0**64 / float(self._smallest[-1]) if full else len(self._smallest)
+        return count / max(self._seen, 1)
+
+
+def _spacing(positions: Reals) -> float:
+    """The usual distance between receivers with neighbouring numbers; components share a place."""
+    steps = np.hypot(*np.diff(positions, axis=0).T)
+    return float(np.median(steps[steps > _SCATTER])) if (steps > _SCATTER).any() else 0.0

@@ -1,0 +1,194 @@
+"""Shot logs: reading them as they were saved, and writing them so that nothing is lost."""
+
+from __future__ import annotations
+
+import csv
+import io
+import logging
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from seisdeblend.array_types import Indices
+from seisdeblend.errors import InputError, listed
+from seisdeblend.ingest.logs import numbers
+from seisdeblend.ingest.logs.table import Table, read_table
+from seisdeblend.ingest.logs.times import Origin, read_durations, read_times
+from seisdeblend.ingest.settings import IngestSettings
+from seisdeblend.segy import clocks
+from seisdeblend.segy.fields import FOOT
+from seisdeblend.store.catalogue import Catalogue
+from seisdeblend.store.location import Location
+from seisdeblend.store.segy_archive import SegyArchive
+from seisdeblend.store.survey_store import SurveyStore
+
+Clock = Literal["utc", "relative"]
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class ShotLog:
+    name: str
+    shots: pd.DataFrame
+    """Indexed by row in the file, with those of these columns that the log gives: ffid, shot,
+    time, cut_time and delay (all int64; times in ns), line, gun, point, x and y (in metres)."""
+    origin: Origin = "unknown"
+    scale: str | None = None
+    """"utc" or "gps", if the log or the user said which clock it was."""
+
+    @property
+    def clock(self) -> Clock:
+        return "utc" if self.origin == "utc" else "relative"
+
+    def numbered_by(self, *roles: str) -> tuple[str, pd.DataFrame]:
+        """The first of these columns that the log has, and one row for each of its values."""
+        role = next((role for role in roles if role in self.shots), None)
+        if role is None:
+            raise InputError(
+                f"{self.name} has no {roles[0]} column; name it with --column {roles[0]}=TITLE"
+            )
+        shots = self.shots.drop_duplicates()
+        if len(repeats := shots[shots.duplicated(role, keep=False)]):
+            number = repeats[role].iloc[0]
+            remedy = (
+                " If records hold several shots, give the columns shot, ffid and delay. If the "
+                "numbers restart, see --source-key."
+            )
+            raise InputError(
+                f"{self.name} lists {role} {number} more than once, in rows "
+                f"{listed(list(repeats.index[repeats[role] == number]))}. Keep the right row."
+                + remedy
+                * (role == "ffid")
+            )
+        return role, shots.sort_values(role)
+
+
+def read_shot_log(path: Path, settings: IngestSettings, feet: bool = False) -> ShotLog:
+    """Coordinates are in `feet`, or else in metres, unless their titles say which."""
+    table = read_table(path, settings)
+    cells = table.cells
+    for role in ("shot", "point"):  # titles such as "source" and "station" may head names
+        spare = "ffid" in cells and "delay" not in cells and role not in settings.columns
+        if spare and role in cells and not any(map(numbers.is_number, cells[role])):
+            title = table.columns[role].title
+            _log.info("%s: %r holds no numbers, and is not used; see --column", path.name, title)
+            del cells[role]
+    found: dict[str, Any] = {
+        role: numbers.read_integers(table, role) for role in ("ffid", "shot") if _has(table, role)
+    }
+    found |= {role: np.array(cells[role], object) for role in ("line", "gun") if _has(table, role)}
+    if _has(table, "point"):
+        found["point"] = numbers.read_reals(table, "point", settings.decimal)
+    for axis in ("x", "y"):
+        if _has(table, axis):
+            unit = table.columns[axis].unit or ("ft" if feet else "m")
+            lengths = numbers.read_reals(table, axis, settings.decimal)
+            found[axis] = lengths * (FOOT if unit == "ft" else 1)
+    if _has(table, "delay") and {"ffid", "shot"} <= found.keys():
+        found["delay"] = read_durations(table, "delay", settings)
+    if not {"time", "second", "date"} & cells.keys():
+        if "delay" not in found:
+            raise InputError(f"{path.name} needs a time column, or else shot, ffid and delay")
+        return ShotLog(path.name, pd.DataFrame(found, index=table.rows))
+    order = np.argsort(found.get("shot", found.get("ffid", table.rows)), kind="stable")
+    times = read_times(table, "time", order, settings)
+    found["time"] = times.values
+    if _has(table, "cut_time"):
+        found["cut_time"] = read_times(table, "cut_time", order, settings).values
+    return ShotLog(path.name, pd.DataFrame(found, index=table.rows), times.origin, times.scale)
+
+
+def read_firing_times(
+    path: str | os.PathLike[str], source_numbers: ArrayLike
+) -> tuple[Indices, Clock]:
+    """The firing time of each of these sources in nanoseconds, and the clock that they are on."""
+    log = read_shot_log(Path(path), IngestSettings())
+    if "time" not in log.shots:
+        raise InputError(f"{log.name} has no time column")
+    several = "ffid" in log.shots and "shot" in log.shots and not log.shots["ffid"].is_unique
+    role, shots = log.numbered_by(*(["shot"] if several else ["ffid", "shot"]))
+    wanted = np.asarray(source_numbers, np.int64)
+    rows = pd.Index(shots[role]).get_indexer(pd.Index(wanted))
+    if (rows < 0).any():
+        raise InputError(
+            f"{log.name} has no row for {role} {listed(wanted[rows < 0].tolist())}; "
+            "every shot needs a firing time"
+        )
+    return shots["time"].to_numpy(np.int64)[rows], log.clock
+
+
+def write_shot_log(
+    path: str | os.PathLike[str],
+    catalogue: Catalogue,
+    extra_columns: Mapping[str, ArrayLike] | None = None,
+    *,
+    survey: SurveyStore | None = None,
+) -> None:
+    """Write a CSV file that ingest reads back without loss. An existing file is replaced.
+
+    Give the `survey` when the catalogue holds corrected times for its sources: the log then
+    also says where each record was cut, so that it suits the SEG-Y that the survey came from.
+    """
+    sources = catalogue.sources
+    if sources.firing_times is None:
+        raise InputError("the survey is not blended, so it has no firing times to write")
+    columns = _timing_columns(catalogue, sources.firing_times, survey)
+    geometry = {"line": sources.lines, "point": sources.points, "gun": sources.guns}
+    if sources.positions is not None:
+        geometry |= {"x_m": sources.positions[:, 0], "y_m": sources.positions[:, 1]}
+    for title, values in {**geometry, **(extra_columns or {})}.items():
+        if values is not None:
+            columns[_as_cell(title)] = [_as_cell(value) for value in np.asarray(values).tolist()]
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows(zip(*columns.values(), strict=True))
+    # Spreadsheets take UTF-8 for a code page unless it is marked.
+    content = text.getvalue()
+    Location.of(path).write(content.encode("ascii" if content.isascii() else "utf-8-sig"))
+
+
+def _has(table: Table, role: str) -> bool:
+    return any(table.cells.get(role, ()))
+
+
+def _timing_columns(
+    catalogue: Catalogue, times: Indices, survey: SurveyStore | None
+) -> dict[str, list[str]]:
+    def as_texts(values: Indices, clock: str = catalogue.clock) -> list[str]:
+        return [clocks.as_text(value, clock) for value in values.tolist()]
+
+    labels = [str(number) for number in catalogue.sources.numbers.tolist()]
+    columns = {"ffid": labels, "time": as_texts(times)}
+    if survey is None:
+        return columns
+    archive = SegyArchive(survey)
+    if archive.exists and archive.delivery == "continuous":
+        return {"shot": labels, "time": columns["time"]}
+    own = survey.catalogue.sources
+    rows = pd.Index(own.numbers).get_indexer(pd.Index(catalogue.sources.numbers))
+    cuts = archive.optional("record_time")
+    cuts = own.firing_times if cuts is None else cuts
+    cuts = times if cuts is None else np.where(rows >= 0, cuts[rows], times)
+    if (records := archive.optional("record")) is None:
+        return columns if (cuts == times).all() else columns | {"cut_time": as_texts(cuts)}
+    return columns | {
+        "ffid": [str(number) for number in records[rows].tolist()],
+        "shot": labels,
+        "delay": as_texts(times - cuts, "relative"),
+    }
+
+
+def _as_cell(value: object) -> str:
+    if isinstance(value, float):
+        return "" if np.isnan(value) else repr(value)
+    if isinstance(value, str) and re.match(r"'*[-=+@]", value.lstrip()):
+        return "'" + value.lstrip()
+    return str(value)

@@ -1,1 +1,0 @@
-"""All that is decided and checked before a sample is stored."""

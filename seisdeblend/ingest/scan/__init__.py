@@ -1,0 +1,1 @@
+"""The first step: read every trace header."""

@@ -1,0 +1,1 @@
+"""The last step: copy the samples into the store, in receiver order."""

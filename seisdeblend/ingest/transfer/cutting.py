@@ -1,0 +1,128 @@
+"""Filling a block of the store from its pieces: whole traces, or cuts from longer ones."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass, field
+from functools import cache, partial
+
+import numpy as np
+
+from seisdeblend.array_types import Indices, Mask, Samples
+from seisdeblend.ingest.join.pieces import cells_of
+from seisdeblend.segy.files import FileSet
+from seisdeblend.segy.samples import Bytes
+from seisdeblend.store.blocks import Block
+from seisdeblend.store.catalogue import NANOSECONDS
+
+_OFF_GRID = 0.1  # samples by which two slices may disagree and still be joined
+_LEAST_PADDING = 8  # fewer zeros at the end of a slice may be data
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A block's traces, flattened over (receiver, source)."""
+
+    samples: Samples
+    live: Mask
+    starts: Indices
+    places: Indices
+    headers: Bytes
+    counts: Counter[str] = field(default_factory=Counter)
+
+    @classmethod
+    def blank(cls, block: Block, wanted: Indices, samples: int, header_bytes: int) -> Cells:
+        """`wanted` is when the record of each of the block's sources should begin."""
+        count = len(block.receivers) * len(block.sources)
+        return cls(
+            np.empty((count, samples), np.float32),
+            np.zeros(count, bool),
+            np.tile(wanted, len(block.receivers)),
+            np.zeros(count, np.int64),
+            np.zeros((count, header_bytes), np.uint8),
+        )
+
+
+def copy_traces(files: FileSet, block: Block, pieces: np.ndarray, cells: Cells) -> None:
+    """Each piece is a record as it stands."""
+    at = cells_of(block, pieces)
+    cells.starts[at], cells.places[at] = pieces["start"], pieces["trace"] + 1
+    cells.samples[cells.places == 0] = np.nan
+    usable = np.empty(len(pieces), bool)
+    for part, headers, samples in files.read(np.ascontiguousarray(pieces["trace"])):
+        cells.headers[at[part], : headers.shape[1]] = headers
+        cells.samples[at[part]] = samples
+        usable[part] = _inspect(samples, cells.counts)
+    cells.live[at] = pieces["live"] & usable
+    cells.counts["silent"] += int(np.sum(pieces["live"] & ~usable))
+
+
+def cut_traces(
+    files: FileSet, block: Block, pieces: np.ndarray, cells: Cells, padded: bool
+) -> None:
+    """Cut each record at the sample nearest to its wanted start. Nothing is resampled.
+
+    Zeros at the end of a `padded` trace were not recorded.
+    """
+    at, length = cells_of(block, pieces), cells.samples.shape[1]
+    step = files.interval * NANOSECONDS
+    lengths = files.lengths[files.index_of(pieces["trace"])]
+    firsts = np.floor((cells.starts[at] - pieces["start"]) / step + 0.5).astype(np.int64)
+    covered = np.minimum(firsts + length, lengths) - np.maximum(firsts, 0)
+    # The live piece that covers most of a record lends it its sample grid and its header.
+    order = np.lexsort((-covered, ~pieces["live"], at))
+    order = order[covered[order] > 0]
+    leaders = order[np.diff(at[order], prepend=-1) != 0]
+    led = at[leaders]
+    cells.starts[led] = pieces["start"][leaders] + np.rint(firsts[leaders] * step).astype(np.int64)
+    cells.live[led], cells.places[led] = pieces["live"][leaders], -1 - pieces["trace"][leaders]
+    numbers, which = np.unique(pieces["trace"][leaders], return_inverse=True)
+    cells.headers[led] = files.read_headers(numbers)[which]
+
+    offsets = (cells.starts[at] - pieces["start"]) / step
+    alike = pieces["live"][order] == cells.live[at[order]]
+    on_grid = np.abs(offsets[order] - np.rint(offsets[order])) <= _OFF_GRID
+    cells.counts["off the grid"] += int(np.sum(alike & ~on_grid))
+    cells.samples[:] = np.nan
+    recorded, heard = cache(partial(_recorded_length, files)), np.zeros_like(cells.live)
+    for piece in order[alike & on_grid][::-1].tolist():  # leaders come last, and so win
+        number, first = int(pieces["trace"][piece]), round(offsets[piece])
+        file, row = files.locate(number)
+        end = recorded(number) if padded else file.samples
+        if (start := max(first, 0)) < (stop := min(first + length, end)):
+            window = file.read_samples(row, start, stop)
+            cells.samples[at[piece], start - first : stop - first] = window
+            cells.counts["non-finite"] += len(window) - int(np.isfinite(window).sum())
+            heard[at[piece]] = True
+    cells.live[~heard], cells.places[~heard] = False, 0  # these met only padding
+    usable = _inspect(cells.samples, Counter())
+    cells.counts["silent"] += int(np.sum(cells.live & ~usable))
+    cells.live[:] &= usable
+    cells.counts["with gaps"] += int(np.sum(cells.live & np.isnan(cells.samples).any(axis=1)))
+
+
+def _inspect(samples: Samples, counts: Counter[str]) -> Mask:
+    """Which traces hold anything but zeros and non-finite samples; the latter are counted."""
+    with np.errstate(all="ignore"):
+        energies = np.vecdot(samples, samples)
+    usable = (energies > 0) & np.isfinite(energies)
+    if usable.all():
+        return np.asarray(usable)
+    doubtful = samples[~usable]  # or merely so large or small that their squares are lost
+    finite = np.isfinite(doubtful)
+    counts["non-finite"] += int(finite.size - finite.sum())
+    usable[~usable] = (finite & (doubtful != 0)).any(axis=1)
+    return np.asarray(usable)
+
+
+def _recorded_length(files: FileSet, number: int) -> int:
+    """A slice's samples before its padding."""
+    file, row = files.locate(number)
+    stop, size = file.samples, 64
+    while stop:
+        first = max(0, stop - size)
+        if len(found := np.flatnonzero(file.read_samples(row, first, stop))):
+            end = first + int(found[-1]) + 1
+            return end if file.samples - end >= _LEAST_PADDING else file.samples
+        stop, size = first, min(8 * size, 2**20)
+    return 0

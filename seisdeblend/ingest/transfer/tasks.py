@@ -1,0 +1,160 @@
+"""The tasks of an ingest. Each fills its own part of the store, and then records that it did."""
+
+from __future__ import annotations
+
+import json
+import uuid
+from collections import Counter
+from dataclasses import asdict, dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from seisdeblend.array_types import Indices
+from seisdeblend.deploy.workers import Workers
+from seisdeblend.errors import CorruptStoreError
+from seisdeblend.ingest.join.pieces import PIECE
+from seisdeblend.ingest.plan import IngestPlan
+from seisdeblend.ingest.transfer.cutting import Cells, copy_traces, cut_traces
+from seisdeblend.segy import clocks
+from seisdeblend.segy.files import FileSet, SegyFile
+from seisdeblend.store.blocks import Block
+from seisdeblend.store.checksums import checksum, matches
+from seisdeblend.store.location import Location
+from seisdeblend.store.segy_archive import SegyArchive
+from seisdeblend.store.survey_store import Records, SurveyStore
+
+Part = Block | range
+"""A block of the gathers, or a batch of the traces that belong to none."""
+
+
+def leave_notes(archive: SegyArchive, plan: IngestPlan) -> None:
+    """Write down the traces of each part, so that tasks stay small and a resume needs no scan."""
+    names = []
+    for block, pieces in plan.pieces.by_block():
+        if len(plan.extras):
+            at = np.searchsorted(plan.extras, pieces["trace"]).clip(max=len(plan.extras) - 1)
+            pieces = pieces.compress(plan.extras[at] != pieces["trace"])
+        archive.write_note(block.name, pieces.tobytes())
+        names.append(block.name)
+    for batch in archive.extra_batches():
+        archive.write_note(_name(batch), plan.extras[batch.start : batch.stop].tobytes())
+        names.append(_name(batch))
+    archive.write_note("parts", json.dumps(names).encode())
+
+
+def has_notes(archive: SegyArchive) -> bool:
+    names = archive.read_note("parts")
+    return names is not None and all(archive.read_note(it) is not None for it in json.loads(names))
+
+
+def transfer(archive: SegyArchive, files: FileSet, workers: Workers) -> tuple[Counter[str], int]:
+    """Fill every part that is not yet whole. Gives what was counted, and how many parts were."""
+    archive.write_note("files", json.dumps([asdict(file) for file in files.files]).encode())
+    names = set(json.loads(_note(archive, "parts")))
+    parts: list[Part] = [*archive.survey.blocks(), *archive.extra_batches()]
+    tasks = _FillTasks(archive.survey.location, uuid.uuid4().hex)
+    outcomes = workers.map(
+        tasks.fill, [part for part in parts if _name(part) in names], "ingesting"
+    )
+    total: Counter[str] = Counter()
+    for counts, _ in outcomes:
+        total.update(counts)
+    return total, sum(kept for _, kept in outcomes)
+
+
+@dataclass(frozen=True)
+class _FillTasks:
+    location: Location
+    token: str
+    """Keeps a worker from using what it cached for an earlier ingest to the same place."""
+
+    def fill(self, part: Part) -> tuple[dict[str, int], bool]:
+        """The part's counts, and whether it was already there."""
+        filler = _filler(self)
+        record = filler.survey.recorded(_name(part))
+        if record is not None and filler.holds(part, record.get("fingerprint")):
+            return record["counts"], True
+        fingerprint, counts = (
+            filler.fill_block(part) if isinstance(part, Block) else filler.fill_extras(part)
+        )
+        filler.survey.record(_name(part), {"fingerprint": fingerprint, "counts": counts})
+        return counts, False
+
+
+class _Filler:
+    """What the tasks in one process share."""
+
+    def __init__(self, location: Location) -> None:
+        self.survey = SurveyStore(location)
+        self.archive = SegyArchive(self.survey)
+        entries = json.loads(_note(self.archive, "files"))
+        self.files = FileSet([SegyFile(**entry) for entry in entries])
+        catalogue = self.survey.catalogue
+        self.samples, times = catalogue.samples, catalogue.sources.firing_times
+        self.wanted: Indices = np.zeros(catalogue.shape[1], np.int64)
+        if times is not None:
+            self.wanted = times + clocks.nanoseconds(catalogue.delay)
+
+    def fill_block(self, block: Block) -> tuple[int, dict[str, int]]:
+        pieces = np.frombuffer(_note(self.archive, block.name), PIECE)
+        wanted = self.wanted[block.index[1]]
+        cells = Cells.blank(block, wanted, self.samples, self.files.header_bytes)
+        if self.archive.delivery == "shot records":
+            copy_traces(self.files, block, pieces, cells)
+        else:
+            cut_traces(self.files, block, pieces, cells, self.archive.delivery == "continuous")
+        arrays: list[np.ndarray] = [
+            array.reshape(*block.shape, *array.shape[1:])
+            for array in (cells.samples, cells.live, cells.starts, cells.places, cells.headers)
+        ]
+        self.survey.write_block(block, Records(*arrays[:3]))
+        self.archive.write_block(block, *arrays[3:])
+        cells.counts.update(live=int(cells.live.sum()), stored=int(np.count_nonzero(cells.places)))
+        return checksum(*_probes(arrays)), dict(cells.counts)
+
+    def fill_extras(self, batch: range) -> tuple[int, dict[str, int]]:
+        numbers = np.frombuffer(_note(self.archive, _name(batch)), np.int64)
+        headers = np.zeros((len(numbers), self.files.header_bytes), np.uint8)
+        samples = np.empty((len(numbers), self.samples), np.float32)
+        for part, found_headers, found_samples in self.files.read(numbers):
+            headers[part, : found_headers.shape[1]], samples[part] = found_headers, found_samples
+        self.archive.write_extras(batch, numbers + 1, headers, samples)
+        return checksum(*_probes([numbers + 1, headers, samples])), {}
+
+    def holds(self, part: Part, fingerprint: int | None) -> bool:
+        try:
+            if isinstance(part, range):
+                return matches(fingerprint, *_probes(self.archive.read_extras(part)))
+            records = self.survey.read_block(part)
+            archived = (self.archive.read_places(part), self.archive.read_headers(part))
+        except CorruptStoreError:
+            return False
+        return matches(fingerprint, *_probes([*vars(records).values(), *archived]))
+
+
+@lru_cache(maxsize=1)
+def _filler(tasks: _FillTasks) -> _Filler:
+    return _Filler(tasks.location)
+
+
+def _name(part: Part) -> str:
+    return part.name if isinstance(part, Block) else f"extra-{part.start}"
+
+
+def _note(archive: SegyArchive, name: str) -> bytes:
+    if (content := archive.read_note(name)) is None:
+        raise CorruptStoreError(
+            f"a working file in {archive.survey.location} is damaged; repeat the command"
+        )
+    return content
+
+
+def _probes(arrays: list[np.ndarray]) -> list[np.ndarray]:
+    """Enough to tell a lost file, which reads as its fill value. Damage fails zarr's checksums."""
+    return [
+        np.nan_to_num(array[..., :: max(1, array.shape[-1] // 4)], nan=1.0)
+        if array.dtype.kind == "f"
+        else array
+        for array in arrays
+    ]

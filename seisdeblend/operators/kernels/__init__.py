@@ -1,0 +1,1 @@
+"""Vector types, the FFT, and how kernels are compiled and cached."""

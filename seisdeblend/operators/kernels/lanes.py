@@ -1,0 +1,278 @@
+"""A numba type for sixteen complex numbers that are computed on at once.
+
+numba vectorises butterflies poorly by itself. With this type a kernel reads like scalar code,
+and LLVM maps each operation to whatever vector registers the processor has. Nothing here checks
+bounds: callers do, in Python.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+from seisdeblend.array_types import Samples
+from seisdeblend.operators.kernels.compile import inlined
+
+WIDTH = 16
+FLOATS = 2 * WIDTH
+"""Floats in one value: the real parts, then the imaginary parts."""
+
+Lanes = Any
+Pointer = Any
+
+_VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
+_PAIR = ir.ArrayType(_VECTOR, 2)
+_INDEX = ir.IntType(32)
+_FAST = ("contract", "nsz", "arcp")
+
+
+class _LanesType(types.Type):  # type: ignore[misc]
+    def __init__(self) -> None:
+        super().__init__("seisdeblend.Lanes")
+
+
+_LANES = _LanesType()
+register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _PAIR))
+
+
+def allocate(count: int) -> Samples:
+    """Zeroed room for `count` values, aligned as vector loads need."""
+    room = np.zeros((count + 1) * FLOATS, np.float32)
+    skip = -room.ctypes.data % (4 * FLOATS) // 4
+    return room[skip : skip + count * FLOATS]
+
+
+class _Vector:
+    """Writes LLVM instructions with Python's operators."""
+
+    def __init__(self, builder: Any, value: Any) -> None:
+        self.builder, self.value = builder, value
+
+    @classmethod
+    def filled(cls, builder: Any, scalar: Any) -> "_Vector":
+        one = builder.insert_element(_VECTOR(ir.Undefined), scalar, _INDEX(0))
+        return cls(builder, _shuffle(builder, one, one, [0] * WIDTH))
+
+    def _emit(self, name: str, other: "_Vector") -> "_Vector":
+        instruction = getattr(self.builder, name)
+        return _Vector(self.builder, instruction(self.value, other.value, flags=_FAST))
+
+    def __add__(self, other: "_Vector") -> "_Vector":
+        return self._emit("fadd", other)
+
+    def __sub__(self, other: "_Vector") -> "_Vector":
+        return self._emit("fsub", other)
+
+    def __mul__(self, other: "_Vector") -> "_Vector":
+        return self._emit("fmul", other)
+
+    def __truediv__(self, other: "_Vector") -> "_Vector":
+        return self._emit("fdiv", other)
+
+    def __neg__(self) -> "_Vector":
+        return _Vector(self.builder, self.builder.fneg(self.value))
+
+    def at_least(self, other: "_Vector") -> "_Vector":
+        greater = self.builder.fcmp_ordered(">", self.value, other.value)
+        return _Vector(self.builder, self.builder.select(greater, self.value, other.value))
+
+
+def _shuffle(builder: Any, first: Any, second: Any, picks: list[int]) -> Any:
+    return builder.shuffle_vector(first, second, ir.VectorType(_INDEX, WIDTH)(picks))
+
+
+def _operation(formula: Callable[..., tuple[_Vector, _Vector]], *arguments: Any) -> Any:
+    """An intrinsic's signature and code, from a formula over real and imaginary vectors."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vectors = []
+        for kind, value in zip(arguments, values, strict=True):
+            if kind == _LANES:
+                vectors += [_Vector(builder, builder.extract_value(value, at)) for at in (0, 1)]
+            else:
+                vectors.append(_Vector.filled(builder, value))
+        return cgutils.pack_array(builder, [part.value for part in formula(*vectors)])
+
+    return _LANES(*arguments), generate
+
+
+@intrinsic
+def _add(context: Any, x: Any, y: Any) -> Any:
+    return _operation(lambda a, b, c, d: (a + c, b + d), x, y)
+
+
+@intrinsic
+def _subtract(context: Any, x: Any, y: Any) -> Any:
+    return _operation(lambda a, b, c, d: (a - c, b - d), x, y)
+
+
+@intrinsic
+def _multiply(context: Any, x: Any, real: Any, imaginary: Any) -> Any:
+    real = imaginary = types.float32
+    return _operation(lambda a, b, c, d: (a * c - b * d, a * d + b * c), x, real, imaginary)
+
+
+@intrinsic
+def scaled(context: Any, x: Any, of_real: Any, of_imaginary: Any) -> Any:
+    """The real and the imaginary parts, each times its own factor."""
+    return _operation(lambda a, b, c, d: (a * c, b * d), x, types.float32, types.float32)
+
+
+@intrinsic
+def turned(context: Any, x: Any) -> Any:
+    """x times −i."""
+    return _operation(lambda a, b: (b, -a), x)
+
+
+@intrinsic
+def power(context: Any, x: Any) -> Any:
+    """|x|² in the real parts."""
+    return _operation(lambda a, b: (a * a + b * b, b), x)
+
+
+@intrinsic
+def maximum(context: Any, x: Any, y: Any) -> Any:
+    """The greater real part of each lane."""
+    return _operation(lambda a, b, c, d: (a.at_least(c), b), x, y)
+
+
+@intrinsic
+def _shrunk(context: Any, x: Any, level: Any, one: Any) -> Any:
+    def formula(a: _Vector, b: _Vector, level: _Vector, one: _Vector) -> tuple[_Vector, _Vector]:
+        gain = one - level / (a * a + b * b).at_least(level)
+        return a * gain, b * gain
+
+    return _operation(formula, x, types.float32, types.float32)
+
+
+@intrinsic
+def _filled(context: Any, value: Any) -> Any:
+    return _operation(lambda a: (a, a), types.float32)
+
+
+@inlined
+def shrunk(x: Lanes, level: float) -> Lanes:
+    """x · max(0, 1 − level / |x|²), for a finite level above zero."""
+    return _shrunk(x, level, 1.0)
+
+
+@inlined
+def zeros() -> Lanes:
+    return _filled(0.0)
+
+
+@overload(operator.add, strict=False)
+def _plus(x: Any, y: Any) -> Any:
+    return (lambda x, y: _add(x, y)) if x == y == _LANES else None
+
+
+@overload(operator.sub, strict=False)
+def _minus(x: Any, y: Any) -> Any:
+    return (lambda x, y: _subtract(x, y)) if x == y == _LANES else None
+
+
+@overload(operator.mul, strict=False)
+def _times(x: Any, y: Any) -> Any:
+    if x != _LANES:
+        return None
+    if isinstance(y, types.Complex):
+        return lambda x, y: _multiply(x, y.real, y.imag)
+    return lambda x, y: scaled(x, y, y)
+
+
+@intrinsic
+def largest(context: Any, x: Any) -> Any:
+    """The greatest real part."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        best = _Vector(builder, builder.extract_value(values[0], 0))
+        for step in (8, 4, 2, 1):
+            picks = [lane ^ step for lane in range(WIDTH)]
+            best = best.at_least(_Vector(builder, _shuffle(builder, best.value, best.value, picks)))
+        return builder.extract_element(best.value, _INDEX(0))
+
+    return types.float32(x), generate
+
+
+def _data_of(array: Any, element: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(array)(context, builder, values[0]).data
+        return builder.bitcast(data, context.get_value_type(signature.return_type))
+
+    return types.CPointer(element)(array), generate
+
+
+@intrinsic
+def pointer(context: Any, array: Any) -> Any:
+    """A contiguous array's elements. Unlike arrays, pointers cost no reference counting."""
+    return _data_of(array, array.dtype)
+
+
+@intrinsic
+def lanes_of(context: Any, array: Any) -> Any:
+    """A pointer to the values in an array from `allocate`."""
+    return _data_of(array, _LANES)
+
+
+@intrinsic
+def ahead(context: Any, start: Any, count: Any) -> Any:
+    """A pointer, `count` elements further on."""
+    return start(start, types.intp), lambda _, builder, __, values: builder.gep(
+        values[0], values[1:]
+    )
+
+
+@intrinsic
+def transpose(
+    context: Any, source: Any, source_rows: Any, target: Any, target_rows: Any, shift: Any
+) -> Any:
+    """Transpose 16 × 16 floats. The tables give each row's offset in floats from its pointer.
+
+    `shift` holds two further offsets, one for the source and one for the target.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def rows(start: Any, table: Any, extra: Any) -> Any:
+            floats = builder.gep(builder.bitcast(start, ir.FloatType().as_pointer()), [extra])
+            offsets = (builder.load(builder.gep(table, [_INDEX(row)])) for row in range(WIDTH))
+            return [
+                builder.bitcast(builder.gep(floats, [at]), _VECTOR.as_pointer()) for at in offsets
+            ]
+
+        extras = cgutils.unpack_tuple(builder, values[4])
+        block = [builder.load(row, align=4) for row in rows(values[0], values[1], extras[0])]
+        for step in (1, 2, 4, 8):  # swap the off-diagonal step × step corners of each square
+            low = [WIDTH + lane - step if lane & step else lane for lane in range(WIDTH)]
+            high = [WIDTH + lane if lane & step else lane + step for lane in range(WIDTH)]
+            for row in (row for row in range(WIDTH) if not row & step):
+                pair = block[row], block[row + step]
+                block[row], block[row + step] = (_shuffle(builder, *pair, p) for p in (low, high))
+        for vector, row in zip(block, rows(values[2], values[3], extras[1]), strict=True):
+            builder.store(vector, row, align=4)
+
+    shift = types.UniTuple(types.intp, 2)
+    return types.void(source, source_rows, target, target_rows, shift), generate
+
+
+@intrinsic
+def _prefetch(context: Any, start: Any, count: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        floats = builder.bitcast(values[0], ir.FloatType().as_pointer())
+        byte = builder.bitcast(builder.gep(floats, values[1:]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [byte.type, _INDEX, _INDEX, _INDEX])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(hint, [byte, _INDEX(0), _INDEX(2), _INDEX(1)])  # to read, to level 2, data
+
+    return types.void(start, types.intp), generate
+
+
+@inlined
+def fetch(start: Pointer, floats: int) -> None:
+    """Ask for memory ahead of its use. Any address will do: this never faults."""
+    for first in range(0, floats, WIDTH):
+        _prefetch(start, first)

@@ -1,0 +1,1 @@
+"""How a run is carried out: plan, partition, load, solve, write, record and verify."""

@@ -1,0 +1,166 @@
+"""The plan of a run, from a survey's shape and geometry alone."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from datetime import timedelta
+from math import ceil
+from typing import Any
+
+import numpy as np
+from dask.utils import format_bytes
+
+from seisdeblend.array_types import Indices, Mask
+from seisdeblend.errors import InputError
+from seisdeblend.geometry.arrange import describe
+from seisdeblend.geometry.grid import SourceGrid
+from seisdeblend.pipeline.engine.load import Shooting
+from seisdeblend.pipeline.engine.partition import cut_tiles, with_halo
+from seisdeblend.solvers.contract import Settings, Solver
+from seisdeblend.store.blocks import Chunking
+from seisdeblend.store.catalogue import Catalogue, Sources
+
+TILE_SIZE = "512MiB"
+_BATCH_BYTES = 2**22  # small gathers share a task, and so a file, up to this size
+_BATCH_SECONDS = 30
+_FEWEST_TASKS = 8
+_TILES_SAMPLED = 5
+
+
+@dataclass(frozen=True)
+class RunPlan:
+    shooting: Shooting
+    geometry: str
+    catalogue: Catalogue
+    """The result's: the survey's, and any shots to rebuild."""
+    chunking: Chunking
+    """A task owns a row of shards: all sources of a few receivers."""
+    tiles: Indices
+    task_bytes: float
+    task_seconds: float
+
+    @classmethod
+    def of(
+        cls,
+        catalogue: Catalogue,
+        solver: Solver[Any],
+        settings: Settings,
+        *,
+        tile_size: int,
+        rebuild: bool = False,
+        live: Mask | None = None,
+        last_record: int = 0,
+    ) -> RunPlan:
+        """Raises `InputError` if the solver cannot work here.
+
+        `live` is that of the fullest gather, where not every receiver hears every shot.
+        Rebuilt shots are numbered after the survey's own, and after `last_record`.
+        """
+        shooting, origin = Shooting.of(catalogue)
+        geometry = describe(shooting.grid, origin)
+        heard = np.ones(catalogue.shape[1], bool) if live is None else shooting.heard(live)
+        if rebuild:
+            if not solver.rebuilds:
+                raise InputError(f"{solver.name} cannot rebuild missing shots; use fk, for one")
+            holes = shooting.grid.holes()
+            shooting = replace(shooting, grid=shooting.grid.joined(holes))
+            catalogue = replace(
+                catalogue, sources=_with_holes(catalogue.sources, shooting.grid, last_record)
+            )
+            heard = np.append(heard, np.full(len(holes.panel), heard.all()))
+
+        receivers, sources, samples = catalogue.shape
+        gather_bytes = 4 * sources * samples
+        count = ceil(gather_bytes / tile_size) if gather_bytes * heard.mean() > tile_size else 1
+        tiles = cut_tiles(shooting.grid, min(count, sources))
+        needed, seconds = _largest_task(shooting, tiles, heard, settings)
+        batch = min(
+            _BATCH_BYTES // gather_bytes, _BATCH_SECONDS // seconds, receivers // _FEWEST_TASKS
+        )
+        batch = 1 if tiles.any() else max(1, int(batch))
+        chunking = Chunking.of(catalogue.shape, shard_receivers=batch)
+        shard_bytes = 4 * samples * chunking.shard[0] * chunking.shard[1]
+        return cls(
+            shooting,
+            geometry,
+            catalogue,
+            chunking,
+            tiles,
+            needed + 4 * shard_bytes,
+            seconds * batch,
+        )
+
+    @property
+    def tile_count(self) -> int:
+        return int(self.tiles.max()) + 1
+
+    @property
+    def batches(self) -> int:
+        return ceil(self.catalogue.shape[0] / self.chunking.shard[0])
+
+    @property
+    def solving_tasks(self) -> int:
+        return self.batches * self.tile_count
+
+    def __str__(self) -> str:
+        receivers, sources, samples = self.catalogue.shape
+        tasks = f"{self.batches:,}, of {self.chunking.shard[0]:,} gathers each"
+        if self.tile_count > 1:
+            tasks = f"{self.solving_tasks:,} tiles, {self.tile_count} to a gather, "
+            tasks += f"and {receivers:,} that join them"
+        # Each shard has a chunk of three QC arrays beside it, and each task a record.
+        files = 4 * self.chunking.files(self.catalogue.shape) + self.batches
+        hours = self.solving_tasks * self.task_seconds / 3600
+        rows = {
+            "Survey": f"{receivers:,} receivers x {sources:,} shots x {samples:,} samples",
+            "Geometry": self.geometry,
+            "Tasks": tasks,
+            "Memory per task": format_bytes(round(self.task_bytes)),
+            "Time per task": str(timedelta(seconds=ceil(self.task_seconds))),
+            "Core-hours": f"{hours:,.0f}" if hours >= 10 else f"{hours:.2g}",
+            "Result": f"{format_bytes(4 * receivers * sources * samples)} in {files:,} files",
+        }
+        lines = [f"{name + ':':<17}{value}" for name, value in rows.items()]
+        return "\n".join([*lines, "Memory and time are projections."])
+
+
+def _largest_task(
+    shooting: Shooting, tiles: Indices, heard: Mask, settings: Settings
+) -> tuple[float, float]:
+    """Bytes and seconds for one gather, or for its largest tile with the halo."""
+    needed = seconds = 0.0
+    for tile in np.unique(np.linspace(0, tiles.max(), _TILES_SAMPLED).round()):
+        shots = tiles == tile
+        if tiles.any():
+            shots = with_halo(shots, shooting.grid, shooting.firing_times, shooting.duration)
+        if not (shots & heard).any():
+            shots = heard
+        outline = shooting.outline(np.flatnonzero(shots & heard))
+        demand = settings.resources(outline)
+        gather_bytes = 4 * outline.layout.cell_count * outline.samples
+        # Besides the solver's own: the records, and a few arrays as long as the recording.
+        around = gather_bytes * (1 + 5 / outline.fold)
+        needed = max(needed, around + max(demand.bytes, 3 * gather_bytes))
+        seconds = max(seconds, demand.seconds + 5e-9 * gather_bytes)
+    return needed, seconds
+
+
+def _with_holes(sources: Sources, grid: SourceGrid, last_record: int) -> Sources:
+    """Number the holes after the real shots, and name each after its line."""
+    count, holes = len(sources.numbers), len(grid.panel) - len(sources.numbers)
+    _, lines = np.unique(np.stack([grid.panel, grid.row]), axis=1, return_inverse=True)
+    fellow = np.full(lines.max() + 1, -1)
+    fellow[lines[:count]] = np.arange(count)
+    fellow = fellow[lines[count:]]
+
+    def named(names: np.ndarray | None) -> np.ndarray | None:
+        return None if names is None else np.append(names, np.where(fellow < 0, "", names[fellow]))
+
+    return Sources(
+        np.append(sources.numbers, max(sources.numbers[-1], last_record) + 1 + np.arange(holes)),
+        np.append(np.asarray(sources.firing_times), np.zeros(holes, np.int64)),
+        grid.positions,
+        named(sources.lines),
+        None if sources.points is None else np.append(sources.points, np.full(holes, np.nan)),
+        named(sources.guns),
+    )

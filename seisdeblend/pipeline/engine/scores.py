@@ -1,0 +1,103 @@
+"""Signal-to-noise ratios of a result: estimated on a sample, and measured against a truth."""
+
+from __future__ import annotations
+
+import logging
+from functools import partial
+
+import numpy as np
+
+from seisdeblend.array_types import Mask
+from seisdeblend.deploy.workers import Workers
+from seisdeblend.errors import InputError, SeisdeblendError
+from seisdeblend.pipeline.engine.load import read_input
+from seisdeblend.pipeline.engine.samples import patch, spread_over
+from seisdeblend.pipeline.engine.solve import Run
+from seisdeblend.qc.estimate import decibels, energy, estimate_snr
+from seisdeblend.store.blocks import Block
+from seisdeblend.store.catalogue import Catalogue
+from seisdeblend.store.location import PathOrUrl
+from seisdeblend.store.survey_store import SurveyStore
+
+_SHARE = 0.02  # of a run's samples that are solved again for the estimate
+_MOST_GATHERS = 32
+_SMALLEST_PATCH = 2**21  # samples; anything less costs too little to be worth cutting
+_LEAST_BUDGET = 2**19  # samples; it gives a short run a few gathers
+_log = logging.getLogger(__name__)
+
+
+def check_truth(truth: PathOrUrl, catalogue: Catalogue) -> SurveyStore:
+    clean = SurveyStore.open(truth)
+    theirs = clean.catalogue
+    if not (
+        theirs.shape == catalogue.shape
+        and np.isclose(theirs.interval, catalogue.interval, rtol=1e-6, atol=0)
+        and np.array_equal(theirs.sources.numbers, catalogue.sources.numbers)
+        and np.array_equal(theirs.receivers.numbers, catalogue.receivers.numbers)
+    ):
+        raise InputError(
+            f"the truth {truth} does not have the survey's receivers, sources and times: it has "
+            f"the shape {theirs.shape} at {theirs.interval} s, and the survey {catalogue.shape} "
+            f"at {catalogue.interval} s"
+        )
+    return clean
+
+
+def score(run: Run, workers: Workers, done: Mask, truth: SurveyStore | None) -> None:
+    """Fill in `estimated_snr`, and `snr` if there is a truth, for the gathers that are done."""
+    if done.any() and not run.result.is_complete:
+        _estimate(run, workers, done)
+    if done.any() and truth is not None:
+        _compare(run, workers, done, truth)
+
+
+def _estimate(run: Run, workers: Workers, done: Mask) -> None:
+    _, sources, samples = run.survey.catalogue.shape
+    budget = _SHARE * done.sum() * sources * samples
+    size = max(_SMALLEST_PATCH, min(budget, sources * samples / run.tile_count))
+    budget = max(budget, _LEAST_BUDGET)
+    count = int(np.clip(budget // min(size, sources * samples), 1, _MOST_GATHERS))
+    receivers = spread_over(np.flatnonzero(done), count)
+    estimates = np.full(len(done), np.nan)
+    estimates[receivers] = workers.map(
+        partial(_estimate_one, run, size), receivers, "estimating quality"
+    )
+    run.result.save_estimated_snr(estimates)
+
+
+def _estimate_one(run: Run, size: float, receiver: int) -> float:
+    shooting = run.shooting
+    try:
+        within = patch(shooting, run.survey.live(receiver), size)
+        given = read_input(run.survey, shooting, receiver, within)
+        if not given.records.live.any():
+            return np.nan
+        deblended = run.result.samples(receiver, given.shots)
+        deblended = np.pad(deblended, ((0, 0), (shooting.lead, 0)))
+        # The dead traces of a result are blank, and would count as signal that was not recovered.
+        gather = shooting.gather(given.only_live())[0]
+        return estimate_snr(gather, deblended[given.records.live], run.solver, run.settings)
+    except (SeisdeblendError, MemoryError) as error:  # the result stands without its estimate
+        _log.warning("no estimate of quality for one gather: %s", error)
+        return np.nan
+
+
+def _compare(run: Run, workers: Workers, done: Mask, truth: SurveyStore) -> None:
+    blocks = run.result.chunking.blocks(truth.catalogue.shape)
+    begun = [block for block in blocks if done[block.index[0]].any()]
+    sums = workers.map(partial(_energies, run, truth), begun, "comparing with the truth")
+    energies = np.zeros((len(done), 2))
+    for block, found in zip(begun, sums, strict=True):
+        energies[block.index[0]] += found
+    energies[~done] = 0
+    ratios = np.array([decibels(*pair) for pair in energies])
+    run.result.save_true_snr(ratios, decibels(*energies.sum(axis=0)))
+
+
+def _energies(run: Run, truth: SurveyStore, block: Block) -> np.ndarray:
+    """The energy of the truth and of the error, for each receiver, over the truth's live traces."""
+    clean = truth.read_block(block)
+    errors = clean.samples - run.result.samples(*block.index)
+    known = clean.live[..., None] & np.isfinite(errors)
+    rows = zip(clean.samples, errors, known, strict=True)
+    return np.array([[energy(signal[kept]), energy(error[kept])] for signal, error, kept in rows])

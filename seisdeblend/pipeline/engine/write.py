@@ -1,0 +1,164 @@
+"""What workers do. Each task reads, solves and writes its own files, and can be repeated."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+
+import numpy as np
+
+from seisdeblend.array_types import Indices
+from seisdeblend.errors import ClusterError, CorruptStoreError, SeisdeblendError
+from seisdeblend.pipeline.engine.ledger import Done, Entry, Failed
+from seisdeblend.pipeline.engine.load import Input, as_slice, read_inputs
+from seisdeblend.pipeline.engine.solve import Piece, Run
+from seisdeblend.store.blocks import Block
+from seisdeblend.store.measures import Measures
+from seisdeblend.store.result_store import Traces
+
+Solve = Callable[[Input, int], Piece]
+Part = tuple[Indices, Traces]
+"""Some sources of one gather, and their traces."""
+
+
+def solve_batch(
+    run: Run, batch: range, receivers: Sequence[int], solve: Solve | None = None
+) -> dict[int, Entry]:
+    """Solve some gathers of a batch, and keep those of its others that are done."""
+    entries = run.ledger.read(batch)
+    pieces: dict[int, Piece] = {}
+    inputs: dict[int, int] = {}
+    given = read_inputs(run.survey, run.shooting, receivers)
+    for receiver in receivers:
+        match _attempt(solve or run.solve, next(given), 0):
+            case Failed() as failure:
+                entries[receiver] = failure
+            case (piece, checksum):
+                entries.pop(receiver, None)
+                pieces[receiver], inputs[receiver] = piece, checksum
+    others = any(isinstance(entry, Done) for entry in entries.values())
+    parts = {receiver: partial(_part_of, piece) for receiver, piece in pieces.items()}
+    outputs = _write_gathers(run, batch, parts, keep_others=others)
+    for receiver, piece in pieces.items():
+        entries[receiver] = Done(piece.measures, [inputs[receiver]], outputs[receiver])
+    run.ledger.write(batch, entries)
+    return entries
+
+
+def solve_tile(run: Run, receiver: int, tile: int, solve: Solve | None = None) -> None:
+    """Solve a tile, and stage it for `join_tiles`."""
+    given = read_inputs(run.survey, run.shooting, [receiver], run.needed(tile))
+    outcome = _attempt(solve or run.solve, next(given), tile)
+    if isinstance(outcome, Failed):
+        run.ledger.write_tile(receiver, tile, outcome)
+        return
+    piece, checksum = outcome
+    sources = np.flatnonzero(run.result.tiles == tile)
+    traces = piece.traces
+    if len(piece.sources) < len(sources):
+        traces = Traces.blank((len(sources),), run.shooting.catalogue.samples)
+        traces[np.searchsorted(sources, piece.sources)] = piece.traces
+    run.result.unstage(receiver, tile)
+    run.result.stage(receiver, tile, traces)
+    done = Done(piece.measures, [checksum], {"0": traces.checksum()})
+    run.ledger.write_tile(receiver, tile, done)
+
+
+def join_tiles(run: Run, receiver: int) -> dict[int, Entry]:
+    """Move a gather's staged tiles to their places in the volume, a shard at a time."""
+    batch = range(receiver, receiver + 1)
+    entry = run.ledger.read(batch).get(receiver)
+    if not isinstance(entry, Done):
+        entry = _join(run, batch)
+        run.ledger.write(batch, {receiver: entry})
+    if isinstance(entry, Done):
+        for tile in range(run.tile_count):
+            run.ledger.forget_tile(receiver, tile)
+        run.result.unstage(receiver)
+    return {receiver: entry}
+
+
+def _join(run: Run, batch: range) -> Entry:
+    receiver, tiles = batch.start, []
+    for tile in range(run.tile_count):
+        entry = run.ledger.read_tile(receiver, tile) or Failed("it was not solved")
+        if isinstance(entry, Failed):
+            return Failed(f"tile {tile + 1} of {run.tile_count}: {entry.cause}")
+        tiles.append(entry)
+    try:
+        outputs = _write_gathers(run, batch, {receiver: partial(_staged_part, run, receiver)})
+    except CorruptStoreError as error:
+        return Failed(str(error))
+    # Tiles that the receiver never heard have no weight.
+    weights = np.bincount(run.result.tiles) * [
+        max(tile.measures.seconds > 0, 1e-9) for tile in tiles
+    ]
+    measures = Measures.combined([tile.measures for tile in tiles], weights.tolist())
+    return Done(measures, [tile.inputs[0] for tile in tiles], outputs[receiver])
+
+
+def _attempt(solve: Solve, given: Input | Exception, tile: int) -> tuple[Piece, int] | Failed:
+    """One bad gather must not stop the rest, so whatever goes wrong is recorded."""
+    if isinstance(given, Exception):
+        return failure(given)
+    try:
+        return solve(given, tile), given.checksum()
+    except ClusterError:
+        raise
+    except Exception as error:
+        return failure(error)
+
+
+def failure(error: BaseException) -> Failed:
+    plain = isinstance(error, SeisdeblendError)
+    return Failed(str(error) if plain else f"{type(error).__name__}: {error}")
+
+
+def _part_of(piece: Piece, sources: range) -> Part:
+    rows = slice(*np.searchsorted(piece.sources, [sources.start, sources.stop]))
+    return piece.sources[rows], piece.traces[rows]
+
+
+def _staged_part(run: Run, receiver: int, sources: range) -> Part:
+    before, inside = (
+        run.result.tiles[: sources.start],
+        run.result.tiles[sources.start : sources.stop],
+    )
+    traces = Traces.blank((len(sources),), run.shooting.catalogue.samples)
+    for tile in np.unique(inside):
+        first, members = np.count_nonzero(before == tile), inside == tile
+        traces[members] = run.result.staged(receiver, tile, slice(first, first + members.sum()))
+    solved = np.flatnonzero(~np.isnan(traces.kept_energy))
+    return sources.start + solved, traces[solved]
+
+
+def _write_gathers(
+    run: Run,
+    batch: range,
+    gathers: Mapping[int, Callable[[range], Part]],
+    keep_others: bool = False,
+) -> dict[int, dict[str, int]]:
+    """Write gathers shard by shard. Returns the checksums of each gather's blocks."""
+    result = run.result
+    _, count, samples = result.catalogue.shape
+    chunk, shard = result.chunking.chunk[1], result.chunking.shard[1]
+    outputs: dict[int, dict[str, int]] = {receiver: {} for receiver in gathers}
+    for first in range(0, count, shard):
+        block = Block(batch, range(first, min(first + shard, count)))
+        parts = {receiver: part_in(block.sources) for receiver, part_in in gathers.items()}
+        last = block.sources.stop == count
+        # A gather that heard nothing still gets its last block, as zeros.
+        parts = {r: part for r, part in parts.items() if len(part[0]) or (last and not outputs[r])}
+        if not parts:
+            continue
+        traces = result.read_traces(block) if keep_others else Traces.blank(block.shape, samples)
+        for receiver, (sources, solved) in parts.items():
+            row, places = traces[receiver - batch.start], sources - first
+            # Chunks far off a rolling spread stay NaN, and so take no room.
+            touched = np.isin(np.arange(len(block.sources)) // chunk, places // chunk)
+            if len(places) < len(touched):
+                row.deblended[touched if len(places) else slice(None)] = 0
+            row[as_slice(places)] = solved
+            outputs[receiver][str(first)] = row.checksum()
+        result.write_traces(block, traces)
+    return outputs

@@ -1,0 +1,226 @@
+"""SEG-Y and a shot log to a survey store."""
+
+from __future__ import annotations
+
+import logging
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from seisdeblend.deploy.connect import connect
+from seisdeblend.deploy.workers import Workers
+from seisdeblend.errors import InputError, validated
+from seisdeblend.ingest.plan import Companions, IngestPlan, make_plan
+from seisdeblend.ingest.scan.trace_table import TraceTable
+from seisdeblend.ingest.settings import IngestSettings
+from seisdeblend.ingest.transfer.tasks import has_notes, leave_notes, transfer
+from seisdeblend.segy.files import FileSet
+from seisdeblend.segy.opening import Paths, check_intervals, find_files, open_files
+from seisdeblend.store import inputs
+from seisdeblend.store.location import Location, PathOrUrl
+from seisdeblend.store.segy_archive import ArchivedFile, SegyArchive
+from seisdeblend.store.store import kind_at
+from seisdeblend.store.survey_store import SurveyStore
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from distributed import Client
+
+    from seisdeblend.deploy.settings import Cluster
+
+_log = logging.getLogger(__name__)
+
+
+def ingest_segy(
+    files: Paths,
+    output: PathOrUrl,
+    *,
+    shots: str | os.PathLike[str] | None = None,
+    client: Client | Cluster | None = None,
+    overwrite: bool = False,
+    take_over: bool = False,
+    **settings: Any,
+) -> xr.Dataset:
+    """Read SEG-Y or SU files into a survey store, and open it.
+
+    All is checked before a sample is stored. The same call continues an interrupted ingest,
+    and does nothing to a finished one.
+
+    Parameters
+    ----------
+    files
+        A file, a folder of files, or several of either, with traces in any order.
+    output
+        The store to write: a folder, or an fsspec URL.
+    shots
+        The shot log. Without it or `firing_time`, the survey is taken as not blended.
+    client
+        Where the work runs: a Dask Client or a `Cluster`. By default, on threads.
+    overwrite
+        Replace a store that was made from other files or settings.
+    take_over
+        Take the store's lock from a dead ingest on another host.
+    **settings
+        As in the `[ingest]` table, such as `continuous=True, record_length=4.0`.
+    """
+    from seisdeblend.store.dataset import open_survey
+
+    chosen = validated(IngestSettings, settings, "ingest")
+    write_survey(files, output, shots, chosen, client, overwrite=overwrite, take_over=take_over)
+    return open_survey(output)
+
+
+def write_survey(
+    files: Paths,
+    output: PathOrUrl,
+    shots: str | os.PathLike[str] | None,
+    settings: IngestSettings,
+    client: Client | Cluster | None,
+    *,
+    overwrite: bool,
+    take_over: bool,
+) -> SurveyStore:
+    location, paths = Location.of(output), find_files(files)
+    log = None if shots is None else Path(shots).expanduser()
+    given = [*paths, *([log] if log else []), *settings.sps]
+    for path in given:
+        if location.contains(Location.of(path)):
+            raise InputError(f"the output {output} would replace the input {path}; choose another")
+    recipe = _recipe(paths, log, settings)
+    opened = open_files(paths, settings)
+    check_intervals(opened)
+    with ExitStack() as stack:
+
+        @cache
+        def workers() -> Workers:
+            visible = [location, Location.of(paths[0]), Location.of(paths[-1])]
+            return stack.enter_context(connect(client, visible))
+
+        @cache
+        def plan() -> IngestPlan:
+            companions = Companions.read(log, opened, settings)
+            return make_plan(TraceTable(opened, settings, workers()), companions, settings)
+
+        if overwrite and kind_at(location) == "survey":
+            plan()  # so that refused input does not cost the old store
+        claim = SurveyStore.claim(output, recipe, overwrite=overwrite, take_over=take_over)
+        # Workers stop before the lock is freed, so that none writes to an unlocked store.
+        with claim as survey, stack:
+            if not survey.is_new and survey.is_complete:
+                _log.info("%s is complete and was made from these inputs: nothing to do", output)
+                return survey
+            archive = SegyArchive(survey)
+            if survey.is_new or not has_notes(archive):
+                _lay_out(archive, plan(), given)
+            _fill(archive, opened, workers())
+    return survey
+
+
+def summarise(survey: SurveyStore) -> str:
+    """What an ingest made, in a few lines."""
+    catalogue, facts = survey.catalogue, SegyArchive(survey).attributes
+    receivers, sources, samples = catalogue.shape
+    delay = f", from {catalogue.delay:g} s" if catalogue.delay else ""
+    cut = {
+        None: "",
+        "on whole samples": ", cut on whole samples",
+        "interpolated": ", interpolated to their times",
+        "snapped": ", snapped to a sample",
+        "nearest": ", snapped to the nearest sample",
+    }.get(facts["cut"], f", snapped to the sample {facts['cut']}")
+    timing = "not blended" if catalogue.sources.firing_times is None else "blended"
+    counts = facts["counts"] | survey.attributes["trace_counts"]
+    counts["absent"] = receivers * sources - counts["stored"]
+    kinds = ("live", "dead", "silent", "absent", "with gaps", "dummy", "auxiliary")
+    traces = ", ".join(f"{counts[kind]:,} {kind}" for kind in kinds if counts.get(kind))
+    if counts.get("non-finite"):
+        traces += f"; {counts['non-finite']:,} non-finite samples"
+    return (
+        f"{survey.location.name}: {sources:,} sources by {receivers:,} "
+        f"{'towed ' * catalogue.receivers.towed}receivers, {samples:,} samples at "
+        f"{catalogue.interval * 1e3:g} ms{delay}, {timing}\n"
+        f"delivery: {facts['delivery']}{cut}\ngeometry: {facts['geometry']}\ntraces: {traces}"
+    )
+
+
+def _recipe(paths: Sequence[Path], log: Path | None, settings: IngestSettings) -> dict[str, Any]:
+    return {
+        "set of SEG-Y files": inputs.digest(paths, whole=False),
+        "shot log": inputs.digest([log] if log else [], whole=True),
+        "set of SPS files": inputs.digest(settings.sps, whole=True),
+        "settings": settings.model_dump(mode="json", exclude={"sps"}, exclude_defaults=True),
+    }
+
+
+def _lay_out(archive: SegyArchive, plan: IngestPlan, given: Sequence[Path]) -> None:
+    survey, table = archive.survey, plan.spread.table
+    if survey.is_new:
+        survey.create(plan.catalogue)
+    for name in survey.record_names():  # the archive starts afresh, so no part is whole
+        survey.forget(name)
+    attributes = {
+        "delivery": plan.delivery,
+        "cut": plan.cut if plan.delivery == "shot records" else None,
+        "last_record": plan.last_record,
+        "geometry": plan.geometry,
+        "counts": table.counts,
+        "receiver_key": [str(field) for field in plan.spread.key_fields],
+        "latitude": table.wanted.latitude,
+        "inputs": [mark for path in given for mark in inputs.marks(path)],
+    }
+    archive.create(_archived(table.files), len(plan.extras), _tables(plan), attributes)
+    offset = 0
+    for first in range(0, len(table.files.files), 256):
+        content = np.concatenate([it.read_ends() for it in table.files.files[first : first + 256]])
+        archive.write_file_headers(offset, content)
+        offset += len(content)
+    leave_notes(archive, plan)
+
+
+def _archived(files: FileSet) -> list[ArchivedFile]:
+    folder = os.path.commonpath([Path(file.path).parent for file in files.files])
+    return [
+        ArchivedFile(
+            Path(file.path).relative_to(folder).as_posix(),
+            file.traces,
+            "big" if file.order == ">" else "little",
+            file.header_bytes,
+            file.start,
+            file.trailer_bytes,
+            file.feet,
+        )
+        for file in files.files
+    ]
+
+
+def _tables(plan: IngestPlan) -> Mapping[str, tuple[tuple[str, ...], np.ndarray]]:
+    shot_table = plan.shot_table
+    tables = {"receiver_key": (("receiver", "field"), plan.spread.axis.values)}
+    per_source = {}
+    if shot_table.several:
+        per_source["record"] = shot_table.column("ffid")
+    if shot_table.is_blended and (shot_table.column("cut_time") != shot_table.column("time")).any():
+        per_source["record_time"] = shot_table.column("cut_time")
+    return {**tables, **{name: (("source",), values) for name, values in per_source.items()}}
+
+
+def _fill(archive: SegyArchive, files: FileSet, workers: Workers) -> None:
+    counts, kept = transfer(archive, files, workers)
+    if kept:
+        _log.info("kept %s parts from the interrupted ingest", f"{kept:,}")
+    warnings = {
+        "non-finite": "non-finite samples, which are kept out of the deblending",
+        "silent": "traces of nothing but zeros or non-finite samples, which are treated as dead",
+        "off the grid": "records that span slices whose samples are out of step, and so keep "
+        "only their larger part",
+    }
+    for kind, warning in warnings.items():
+        if counts[kind]:
+            _log.warning("%s: %s", warning, f"{counts[kind]:,}")
+    archive.remove_notes()
+    archive.survey.mark_complete(trace_counts={"stored": 0, **counts})

@@ -1,0 +1,1 @@
+"""What a solver is given. No other package builds the blending operator."""

@@ -1,0 +1,95 @@
+"""From the paths that a user gives to files that can be read together."""
+
+from __future__ import annotations
+
+import logging
+import os
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from seisdeblend.errors import InputError, listed
+from seisdeblend.segy.fields import FILE_HEADER_BYTES, Binary
+from seisdeblend.segy.files import FileSet, SegyFile
+from seisdeblend.segy.layout import inspect
+from seisdeblend.segy.overrides import Overrides
+from seisdeblend.segy.samples import IBM, unnormalised_share
+
+Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+
+_log = logging.getLogger(__name__)
+_SUFFIXES = (".sgy", ".segy", ".seg", ".su")
+_UNNORMALISED = 0.02  # IEEE floats read as IBM give 6% or so, and true IBM files none
+
+
+def find_files(given: Paths) -> list[Path]:
+    """The files in the order given. A folder stands for the SEG-Y files in it, by name."""
+    paths: list[Path] = []
+    for entry in [given] if isinstance(given, str | os.PathLike) else given:
+        if "://" in os.fspath(entry):
+            raise InputError("SEG-Y must be on a file system, not at a URL; copy or mount it first")
+        path = Path(entry).expanduser()
+        if not path.exists():
+            raise InputError(f"{path} does not exist")
+        if not path.is_dir():
+            paths.append(path)
+            continue
+        inside = [file for file in path.iterdir() if file.suffix.lower() in _SUFFIXES]
+        inside = [file for file in inside if not file.name.startswith(".")]
+        if not inside:
+            raise InputError(f"the folder {path} has no file that ends in {', '.join(_SUFFIXES)}")
+        paths += sorted(inside)
+    if not paths:
+        raise InputError("no SEG-Y file was given")
+    return paths
+
+
+def open_files(paths: Sequence[Path], settings: Overrides) -> FileSet:
+    files = [inspect(path, settings) for path in paths]
+    suspects = [
+        file.name for file in files if not settings.sample_format and _looks_like_ieee(file)
+    ]
+    if suspects:
+        _log.warning(
+            "the samples of %s are labelled IBM but look like IEEE floats. If they are, pass "
+            "--sample-format ieee; pass --sample-format ibm to confirm the label.",
+            listed(suspects, 3),
+        )
+    if short := [file.name for file in files if _stated_traces(file) > file.traces]:
+        _log.warning(
+            "%s may be truncated: bytes 3513-3520 promise more traces than there are",
+            listed(short, 3),
+        )
+    return FileSet(files)
+
+
+def check_intervals(files: FileSet) -> None:
+    first = files.files[0]
+    for file in files.files:
+        if not file.interval:
+            raise InputError(
+                f"{file.name} gives no sample interval in its binary header or its trace headers; "
+                "pass --sample-interval SECONDS"
+            )
+        if not np.isclose(file.interval, first.interval, rtol=1e-9, atol=0):
+            raise InputError(
+                f"mixed sample intervals: {first.name} has {first.interval * 1e3:g} ms, and "
+                f"{file.name} has {file.interval * 1e3:g} ms. Ingest them apart, or pass "
+                "--sample-interval if a header is wrong."
+            )
+
+
+def _stated_traces(file: SegyFile) -> int:
+    """Zero if unknown. It is no reason to refuse: programs that pick traces leave it stale."""
+    if not file.revision.startswith("2"):
+        return 0
+    return int(Binary.TRACES.read(file.read_bytes(0, FILE_HEADER_BYTES), file.order))
+
+
+def _looks_like_ieee(file: SegyFile) -> bool:
+    if file.format != IBM:
+        return False
+    rows = file.spread_rows(8).tolist()
+    raw = np.concatenate([file.read_window(row, 0, min(file.samples, 2**14)) for row in rows])
+    return unnormalised_share(raw, file.order) > _UNNORMALISED

@@ -1,0 +1,97 @@
+"""Sample encodings. segyio gets 24-bit integers and unnormalised IBM words wrong."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seisdeblend.array_types import Samples
+from seisdeblend.errors import unknown_name
+
+Bytes = NDArray[np.uint8]
+
+# The value of a unit in the 24-bit fraction, for each first byte: a sign and a power of 16.
+_IBM_SCALES = np.outer([1, -1], 2.0 ** (4 * (np.arange(128) - 64) - 24)).ravel()
+
+
+@dataclass(frozen=True)
+class SampleFormat:
+    code: int
+    name: str
+    kind: str
+    """The numpy type of a stored word, but for the 3-byte kinds that numpy lacks."""
+
+    @property
+    def size(self) -> int:
+        return int(self.kind[1:])
+
+    def decode(self, raw: Bytes, order: str) -> Samples:
+        """(..., bytes) to (..., samples). What float32 cannot hold becomes infinite."""
+        words = _widen(raw, self.kind, order) if self.size == 3 else raw.view(order + self.kind)
+        with np.errstate(over="ignore", invalid="ignore"):
+            if self.name == "ibm":
+                words = words.astype(np.uint32)
+                words = (words & 0xFFFFFF).view(np.int32) * _IBM_SCALES.take(words >> 24)
+            elif self.name == "fixed-gain":  # a spare byte, a gain exponent, a 16-bit integer
+                words = words.astype(np.int16) * 2.0 ** ((words >> 16) & 0xFF)
+            return words.astype(np.float32)
+
+    def encode(self, samples: Samples, order: str) -> Bytes:
+        """For IEEE and IBM only. IBM has no word for a non-finite sample, and gets zero."""
+        words = _to_ibm(samples) if self.name == "ibm" else samples
+        return words.astype(order + self.kind).view(np.uint8)
+
+
+FORMATS = {
+    form.code: form
+    for form in (
+        SampleFormat(1, "ibm", "u4"),
+        SampleFormat(2, "int32", "i4"),
+        SampleFormat(3, "int16", "i2"),
+        SampleFormat(4, "fixed-gain", "u4"),
+        SampleFormat(5, "ieee", "f4"),
+        SampleFormat(6, "ieee64", "f8"),
+        SampleFormat(7, "int24", "i3"),
+        SampleFormat(8, "int8", "i1"),
+        SampleFormat(9, "int64", "i8"),
+        SampleFormat(10, "uint32", "u4"),
+        SampleFormat(11, "uint16", "u2"),
+        SampleFormat(12, "uint64", "u8"),
+        SampleFormat(15, "uint24", "u3"),
+        SampleFormat(16, "uint8", "u1"),
+    )
+}
+IBM, IEEE = FORMATS[1], FORMATS[5]
+
+
+def format_named(name: str) -> SampleFormat:
+    """By its name or its SEG-Y code."""
+    for form in FORMATS.values():
+        if name.lower() in (form.name, str(form.code)):
+            return form
+    raise ValueError(unknown_name("sample format", name, [form.name for form in FORMATS.values()]))
+
+
+def unnormalised_share(raw: Bytes, order: str) -> float:
+    """The share of non-zero words that no IBM writer makes: their first hex digit is zero."""
+    fractions = raw.view(order + "u4") & 0xFFFFFF
+    fractions = fractions[fractions > 0]
+    return float(np.mean(fractions < 0x100000)) if fractions.size >= 50 else 0.0
+
+
+def _widen(raw: Bytes, kind: str, order: str) -> np.ndarray:
+    triples = raw.reshape(*raw.shape[:-1], raw.shape[-1] // 3, 3)
+    padded = np.zeros((*triples.shape[:-1], 4), np.uint8)
+    padded[..., :3] = triples if order == ">" else triples[..., ::-1]
+    return np.asarray(padded.view(f">{kind[0]}4")[..., 0] >> 8)  # the shift carries the sign down
+
+
+def _to_ibm(samples: Samples) -> np.ndarray:
+    size = np.abs(np.where(np.isfinite(samples), samples, 0))
+    power = (np.frexp(size)[1] + 3) >> 2
+    # A float32 has 24 bits too, so rounding cannot carry into a 25th.
+    fraction = np.rint(np.ldexp(size, 24 - 4 * power)).astype(np.uint32)
+    first_byte = (power + 64 + 128 * (samples < 0)).astype(np.uint32)
+    return np.where(fraction > 0, first_byte << 24 | fraction, 0)

@@ -1,0 +1,1 @@
+"""What the methods share: loops, optimisers and local windows."""

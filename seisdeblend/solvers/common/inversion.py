@@ -1,0 +1,122 @@
+"""The loop that `fk` and `rank-reduction` share: honour the recording, then the prior."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from pydantic import Field
+
+from seisdeblend.array_types import Samples
+from seisdeblend.operators.kernels.compile import kernel
+from seisdeblend.problem.problem import Gather
+from seisdeblend.problem.spectrum import local_rms
+from seisdeblend.solvers.contract import Model, Settings, Solution
+
+_FIRST_THRESHOLD = 0.3
+_USUAL_LAST_THRESHOLD, _LOWEST_THRESHOLD = 3e-4, 1e-5
+
+
+class InversionSettings(Settings):
+    iterations: int | None = Field(
+        None,
+        ge=1,
+        le=100_000,
+        description="By default about 30 at fold 2, and more with the fold and the dynamic range.",
+    )
+    momentum: float | None = Field(
+        None, ge=0, lt=1, description="By default 0.65 at fold 2, rising with the fold."
+    )
+    last_threshold: float | None = Field(
+        None,
+        gt=0,
+        le=_FIRST_THRESHOLD,
+        description="Where the falling threshold ends, relative to the largest coefficient. By "
+        "default 3e-4, or lower if the quiet parts of the recording are weaker than that.",
+    )
+    tolerance: float = Field(
+        0,
+        ge=0,
+        lt=1,
+        description="Stop early once the misfit, relative to the data, is below this.",
+    )
+
+    def planned_iterations(self, fold: float, last_threshold: float = _USUAL_LAST_THRESHOLD) -> int:
+        decades = np.log10(_FIRST_THRESHOLD / min(last_threshold, _USUAL_LAST_THRESHOLD))
+        return self.iterations or round(10 * decades * np.sqrt(max(fold, 2) / 2))
+
+    def planned_momentum(self, fold: float) -> float:
+        return (
+            min(0.92, 1 - 0.35 * np.sqrt(2 / max(fold, 2)))
+            if self.momentum is None
+            else self.momentum
+        )
+
+
+Weighting = Callable[[Samples, float], tuple[Samples, float]]
+"""From the residual and the threshold that is due, to the residual and threshold to use."""
+
+
+@dataclass(frozen=True)
+class ThresholdSchedule:
+    """The threshold and momentum of each iteration."""
+
+    thresholds: np.ndarray
+    momentum: float
+    tolerance: float
+
+    @classmethod
+    def falling(cls, gather: Gather, peak: float, settings: InversionSettings) -> ThresholdSchedule:
+        """Thresholds fall geometrically, so that strong events are settled before weak ones."""
+        last = settings.last_threshold or _last_threshold(gather, peak)
+        # Holes slow convergence as a higher fold does: there are fewer data for each unknown.
+        fold = gather.fold / _share_known(gather)
+        count = settings.planned_iterations(fold, last)
+        thresholds = peak * np.geomspace(_FIRST_THRESHOLD, last, count)
+        return cls(thresholds, settings.planned_momentum(fold), settings.tolerance)
+
+
+def invert(
+    gather: Gather, model: Model, schedule: ThresholdSchedule, weighting: Weighting | None = None
+) -> Solution:
+    """Iterate d ← prior(d + Γᵀ(b − Γd) / fold), with momentum.
+
+    With firing times on whole samples the inner step is the exact projection onto Γd = b, so
+    no step length has to be estimated.
+    """
+    history = []
+    residual = gather.recording.copy()
+    for number, threshold in enumerate(schedule.thresholds, 1):
+        if weighting:
+            residual, threshold = weighting(residual, threshold)
+        momentum = schedule.momentum if number < len(schedule.thresholds) else 0.0
+        residual *= gather.step
+        residual = gather.unexplained(model.step(residual, threshold, momentum))
+        history.append(gather.misfit(residual))
+        if history[-1] < schedule.tolerance:
+            break
+    del residual
+    return Solution(model.traces(slice(0, gather.layout.cell_count)), history)
+
+
+@kernel
+def extrapolate(estimate: Samples, previous: Samples, momentum: float) -> None:
+    """Carry a flat estimate on along its last change, and remember where it stood."""
+    factor = np.float32(momentum)
+    for index in range(len(estimate)):
+        now = estimate[index]
+        estimate[index] = now + factor * (now - previous[index])
+        previous[index] = now
+
+
+def _last_threshold(gather: Gather, peak: float) -> float:
+    levels = local_rms(gather.recording, 64)
+    quiet = float(np.median(levels[levels > 0])) if levels.any() else 0.0
+    return float(np.clip(0.1 * quiet / max(peak, 1e-30), _LOWEST_THRESHOLD, _USUAL_LAST_THRESHOLD))
+
+
+def _share_known(gather: Gather) -> float:
+    filled = len(np.unique(gather.layout.cells)) / gather.layout.cell_count
+    sounding = len(gather.layout.cells) * gather.samples / gather.fold
+    return max(0.25, float(filled * np.count_nonzero(gather.step) / sounding))

@@ -1,0 +1,1 @@
+"""The zarr format. No other package knows the name of an array."""

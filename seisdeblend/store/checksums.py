@@ -1,0 +1,25 @@
+"""Checksums. crc32c is the one that is written, as it is in zarr's own chunks."""
+
+from __future__ import annotations
+
+import zlib
+
+import google_crc32c
+import numpy as np
+
+
+def checksum(*arrays: np.ndarray) -> int:
+    total = 0
+    for array in arrays:
+        total = google_crc32c.extend(total, np.ascontiguousarray(array).reshape(-1).view(np.uint8))
+    return int(total)
+
+
+def matches(stored: int | None, *arrays: np.ndarray) -> bool:
+    """Whether a stored checksum is the arrays'. An ingest begun by version 0.1.0 holds crc32."""
+    if stored == checksum(*arrays):
+        return True
+    total = 0
+    for array in arrays:
+        total = zlib.crc32(np.ascontiguousarray(array).data, total)
+    return stored == total

@@ -1,0 +1,75 @@
+"""The QC measures of a result: of one gather, and as arrays over all receivers."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+
+import numpy as np
+
+from seisdeblend.array_types import Mask, Reals
+
+CONVERGENCE_POINTS = 24
+MEANINGS = {
+    "residual": "RMS that the coherent signal leaves unexplained, relative to the recording's",
+    "leakage": "mean local correlation of what was kept with what was removed",
+    "bursts": "share of the result's energy that stands far above its neighbours",
+    "iterations": "iterations of the solver",
+    "seconds": "time spent solving",
+    "estimated_snr": "signal-to-noise ratio in dB, estimated without the truth, on a sample",
+    "snr": "signal-to-noise ratio in dB against a truth, if one was given",
+}
+"""Of the measures that are one number for each receiver."""
+
+
+@dataclass(frozen=True)
+class Measures:
+    """What solving one gather measured."""
+
+    residual: float
+    leakage: float
+    bursts: float
+    iterations: float
+    seconds: float
+    convergence: list[float]
+
+    @classmethod
+    def combined(cls, parts: Sequence[Measures], weights: Sequence[float]) -> Measures:
+        """The measures of a gather from those of its tiles."""
+        rows = [asdict(part) for part in parts]
+        means = {
+            name: np.average([row[name] for row in rows], axis=0, weights=weights).tolist()
+            for name in rows[0]
+        }
+        means["seconds"] = sum(part.seconds for part in parts)
+        return cls(**means)
+
+
+@dataclass(frozen=True)
+class MeasureTable:
+    """Arrays over the receivers, NaN where a gather is not done or was not sampled."""
+
+    done: Mask
+    residual: Reals
+    leakage: Reals
+    bursts: Reals
+    iterations: Reals
+    seconds: Reals
+    convergence: Reals
+    estimated_snr: Reals
+    snr: Reals
+
+    @classmethod
+    def empty(cls, receivers: int) -> MeasureTable:
+        columns = {name: np.full(receivers, np.nan) for name in MEANINGS}
+        stages = np.full((receivers, CONVERGENCE_POINTS), np.nan)
+        return cls(np.zeros(receivers, bool), convergence=stages, **columns)
+
+    def enter(self, receiver: int, measures: Measures) -> None:
+        self.done[receiver] = True
+        for name, value in vars(measures).items():
+            getattr(self, name)[receiver] = value
+
+    def columns(self) -> dict[str, Reals]:
+        """The measures that are one number for each receiver, by name."""
+        return {name: getattr(self, name) for name in MEANINGS}

@@ -1,0 +1,204 @@
+"""The result store: the deblended volume, its QC, and the survey that it came from."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from seisdeblend.array_types import Indices, Mask, Reals, Samples
+from seisdeblend.errors import InputError
+from seisdeblend.geometry.grid import SourceGrid
+from seisdeblend.store.blocks import Block, Chunking
+from seisdeblend.store.catalogue import Catalogue
+from seisdeblend.store.checksums import checksum
+from seisdeblend.store.measures import CONVERGENCE_POINTS, MEANINGS, Measures, MeasureTable
+from seisdeblend.store.shards import write_whole_file
+from seisdeblend.store.store import Store, kind_at
+from seisdeblend.store.survey_store import SurveyStore
+
+_PER_TRACE = {
+    "kept_energy": (np.float32, "sum of squares of the deblended trace"),
+    "removed_energy": (np.float32, "sum of squares of the record less the deblended trace"),
+    "rebuilt": (np.bool_, "the trace had no live record, and is an estimate from its neighbours"),
+}
+_GRID = ("grid_panel", "grid_row", "grid_column")
+_STAGE = "tiles"
+
+
+@dataclass(frozen=True)
+class Traces:
+    """Deblended traces and their QC, over the same leading axes. Fields are named as arrays."""
+
+    deblended: Samples
+    kept_energy: Samples
+    removed_energy: Samples
+    rebuilt: Mask
+
+    @classmethod
+    def blank(cls, shape: tuple[int, ...], samples: int) -> Traces:
+        """As they read before they are written."""
+        kept, removed = np.full((2, *shape), np.nan, np.float32)
+        volume = np.full((*shape, samples), np.nan, np.float32)
+        return cls(volume, kept, removed, np.zeros(shape, bool))
+
+    def __getitem__(self, index: Any) -> Traces:
+        return Traces(*(array[index] for array in vars(self).values()))
+
+    def __setitem__(self, index: Any, other: Traces) -> None:
+        for name, array in vars(self).items():
+            array[index] = getattr(other, name)
+
+    def checksum(self) -> int:
+        return checksum(*vars(self).values())
+
+
+class ResultStore(Store):
+    """Its sources are the survey's, followed by any that were rebuilt."""
+
+    kind = "result"
+    made_by = "run"
+    changeable = (*MEANINGS, "convergence", "done", "timing_error")
+    repair = "the `seisdeblend run` command, which solves damaged gathers again"
+    volume = "deblended"
+
+    def create(
+        self,
+        catalogue: Catalogue,
+        chunking: Chunking,
+        grid: SourceGrid,
+        tiles: Indices,
+        attributes: Mapping[str, Any],
+    ) -> None:
+        """Lay out an empty result. `tiles` gives each source's tile."""
+        labelled = self._add_labelled(catalogue, chunking)
+        receivers, sources, _ = catalogue.shape
+        for name, (dtype, meaning) in _PER_TRACE.items():
+            self._add_per_trace(name, dtype, {"long_name": meaning})
+        for name, meaning in MEANINGS.items():
+            described = {"long_name": meaning}
+            self.add_array(name, ("receiver",), (receivers,), np.float32, attributes=described)
+        stages = (receivers, CONVERGENCE_POINTS)
+        self.add_array("convergence", ("receiver", "stage"), stages, np.float32)
+        self.add_array("done", ("receiver",), (receivers,), bool)
+        late = {"units": "s", "long_name": "how much later than logged the shot fired, if measured"}
+        self.add_array("timing_error", ("source",), (sources,), np.float64, attributes=late)
+        places = (grid.panel, grid.row, grid.column, tiles)
+        for name, values in zip((*_GRID, "tile"), places, strict=True):
+            self.add_array(name, ("source",), (sources,), np.int64)
+            self.write(name, (), values)
+        if tiles.any():
+            self._add_stage(catalogue, np.bincount(tiles), chunking.chunk[1])
+        self._announce(labelled | dict(attributes))
+
+    def link_to(self, survey: SurveyStore) -> dict[str, Any]:
+        """The attribute through which `survey` is found again."""
+        return {
+            "survey": {
+                "identity": survey.identity,
+                "route": survey.location.route_from(self.location),
+                "location": str(survey.location),
+            }
+        }
+
+    @cached_property
+    def survey(self) -> SurveyStore:
+        """The input: where it lay relative to this store, or else where it lay before."""
+        link = self.attributes["survey"]
+        places = [self.location.follow(link[key]) for key in ("route", "location")]
+        for place in places:
+            if kind_at(place) == "survey" and SurveyStore(place).identity == link["identity"]:
+                return SurveyStore.open(place)
+        raise InputError(
+            f"the survey that {self.location} was made from is not at {places[0]}: it has been "
+            "moved or replaced. Put it back there; the two stores must move together."
+        )
+
+    @cached_property
+    def grid(self) -> SourceGrid:
+        panel, row, column = (self.read(name) for name in _GRID)
+        return SourceGrid(panel, row, column, self.catalogue.sources.positions)
+
+    @cached_property
+    def tiles(self) -> Indices:
+        return self.read("tile")
+
+    @cached_property
+    def measures(self) -> MeasureTable:
+        """As last saved. While a run goes on, its tasks' records are newer."""
+        names = (*MEANINGS, "convergence")
+        return MeasureTable(self.read("done"), **{n: self.read(n).astype(float) for n in names})
+
+    def save_measures(self, table: MeasureTable) -> None:
+        """Save what the tasks measured. One writer does it, as each array is one chunk."""
+        for name in ("done", *Measures.__dataclass_fields__):
+            self.write(name, (), getattr(table, name))
+
+    def save_estimated_snr(self, decibels: Reals) -> None:
+        self.write("estimated_snr", (), decibels)
+
+    def save_true_snr(self, decibels: Reals, overall: float) -> None:
+        self.write("snr", (), decibels)
+        if np.isfinite(overall):
+            self.update(snr=overall)
+
+    def write(self, name: str, index: tuple[Any, ...], values: Any) -> None:
+        super().write(name, index, values)
+        vars(self).pop("measures", None)
+
+    def timing_errors(self) -> Reals:
+        return self.read("timing_error", (slice(self.survey.catalogue.shape[1]),))
+
+    def save_timing_errors(self, seconds: Reals) -> None:
+        self.write("timing_error", (slice(len(seconds)),), seconds)
+
+    def rebuilt(self, *index: Any) -> Mask:
+        return self.read("rebuilt", index)
+
+    def energies(self, *index: Any) -> tuple[Samples, Samples]:
+        """What was kept of each trace, and what was removed."""
+        return self.read("kept_energy", index), self.read("removed_energy", index)
+
+    def read_traces(self, block: Block) -> Traces:
+        return Traces(*(self.read(name, block.index) for name in (self.volume, *_PER_TRACE)))
+
+    def write_traces(self, block: Block, traces: Traces) -> None:
+        """Write the block of one shard."""
+        for name, values in vars(traces).items():
+            write_whole_file(self, name, block, values)
+
+    # A tile's sources are scattered over shards that other tiles need too. So each tile is
+    # staged in a file of its own, and one task then assembles the gather.
+
+    def stage(self, receiver: int, tile: int, traces: Traces) -> None:
+        for name, values in vars(traces).items():
+            self.write(f"{_STAGE}/{name}", (receiver, tile, slice(len(values))), values)
+
+    def staged(self, receiver: int, tile: int, rows: slice) -> Traces:
+        names = (self.volume, *_PER_TRACE)
+        return Traces(*(self.read(f"{_STAGE}/{name}", (receiver, tile, rows)) for name in names))
+
+    def unstage(self, receiver: int, tile: int | None = None) -> None:
+        for name in (self.volume, *_PER_TRACE):
+            files = self.location / _STAGE / name / "c" / str(receiver)
+            (files if tile is None else files / str(tile)).remove()
+
+    def _add_stage(self, catalogue: Catalogue, sizes: Indices, chunk: int) -> None:
+        self.add_group(_STAGE)
+        receivers, _, samples = catalogue.shape
+        slots = -(-int(sizes.max()) // chunk) * chunk
+        shape, dimensions = (receivers, len(sizes), slots), ("receiver", "tile", "slot")
+        self.add_array(
+            f"{_STAGE}/{self.volume}",
+            (*dimensions, "time"),
+            (*shape, samples),
+            np.float32,
+            chunks=(1, 1, chunk, samples),
+            shards=(1, 1, slots, samples),
+            compressed=False,
+        )
+        for name, (dtype, _meaning) in _PER_TRACE.items():
+            self.add_array(f"{_STAGE}/{name}", dimensions, shape, dtype, chunks=(1, 1, slots))

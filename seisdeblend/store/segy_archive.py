@@ -1,0 +1,181 @@
+"""The `segy` subgroup of a survey store: all that export needs to give the files back."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from seisdeblend.array_types import Indices, Samples
+from seisdeblend.store.blocks import Block
+from seisdeblend.store.checksums import checksum, matches
+from seisdeblend.store.shards import write_whole_file
+from seisdeblend.store.survey_store import SurveyStore
+
+Delivery = Literal["shot records", "cut records", "continuous"]
+"""Only "shot records" are stored trace for trace; ingest cuts the other two at each shot."""
+
+_GROUP = "segy"
+_CHUNK_BYTES = 2**23
+_EXTRAS = ("extra_place", "extra_headers", "extra_samples")
+
+
+@dataclass(frozen=True)
+class ArchivedFile:
+    name: str
+    """Relative to the folder that held all the files."""
+    traces: int
+    byte_order: str
+    header_bytes: int
+    """For each trace."""
+    leading_bytes: int
+    """The text and binary headers. Zero for an SU file."""
+    trailing_bytes: int
+    feet: bool
+
+
+class SegyArchive:
+    def __init__(self, survey: SurveyStore) -> None:
+        self.survey = survey
+        self._location = survey.location / _GROUP
+
+    @cached_property
+    def attributes(self) -> dict[str, Any]:
+        """Empty if the survey did not come from SEG-Y."""
+        return dict(((self._location / "zarr.json").read_json() or {}).get("attributes", {}))
+
+    @property
+    def exists(self) -> bool:
+        return bool(self.attributes)
+
+    @property
+    def delivery(self) -> Delivery:
+        delivery: Delivery = self.attributes["delivery"]
+        return delivery
+
+    @cached_property
+    def files(self) -> list[ArchivedFile]:
+        return [ArchivedFile(**entry) for entry in self.attributes.get("files", [])]
+
+    def create(
+        self,
+        files: Sequence[ArchivedFile],
+        extras: int,
+        tables: Mapping[str, tuple[tuple[str, ...], np.ndarray]],
+        attributes: Mapping[str, Any],
+    ) -> None:
+        """Lay out the subgroup, with room for `extras` traces that belong to no gather."""
+        receivers, sources, samples = self.survey.array(self.survey.volume).shape
+        shard, width = self.survey.chunking.shard, max(file.header_bytes for file in files)
+        cell = ("receiver", "source")
+        self._add("place", cell, (receivers, sources), np.int64, shard)
+        self._add(
+            "headers", (*cell, "byte"), (receivers, sources, width), np.uint8, (*shard, width)
+        )
+        size = sum(file.leading_bytes + file.trailing_bytes for file in files)
+        self._add("file_headers", ("file_byte",), (size,), np.uint8, (_CHUNK_BYTES // 32,))
+        rows = max(1, min(extras, _CHUNK_BYTES // (4 * samples + width)))
+        self._add("extra_place", ("extra",), (extras,), np.int64, (rows,))
+        self._add("extra_headers", ("extra", "byte"), (extras, width), np.uint8, (rows, width))
+        self._add(
+            "extra_samples", ("extra", "time"), (extras, samples), np.float32, (rows, samples)
+        )
+        for name, (dimensions, values) in tables.items():
+            self._add(name, dimensions, values.shape, values.dtype, None)
+            self.survey.write(f"{_GROUP}/{name}", (), values)
+        self.survey.add_group(_GROUP, {**attributes, "files": [asdict(file) for file in files]})
+        for name in ("attributes", "files"):
+            vars(self).pop(name, None)
+
+    def copy_to(self, other: SurveyStore) -> None:
+        for file in self._location.files():
+            (other.location / _GROUP / file).write((self._location / file).read())
+
+    def optional(self, name: str) -> np.ndarray | None:
+        """One of the `tables`, if it was given."""
+        exists = (self._location / name / "zarr.json").exists()
+        return self.survey.read(f"{_GROUP}/{name}") if exists else None
+
+    # File headers: each file's leading bytes and then its trailing ones, end to end
+
+    def write_file_headers(self, offset: int, content: np.ndarray) -> None:
+        if len(content):
+            where = (slice(offset, offset + len(content)),)
+            self.survey.write(f"{_GROUP}/file_headers", where, content)
+
+    def read_file_headers(self, index: int) -> tuple[np.ndarray, np.ndarray]:
+        where = (slice(*self._file_offsets[index : index + 2]),)
+        content = self.survey.read(f"{_GROUP}/file_headers", where)
+        split = self.files[index].leading_bytes
+        return content[:split], content[split:]
+
+    @cached_property
+    def _file_offsets(self) -> list[int]:
+        sizes = [file.leading_bytes + file.trailing_bytes for file in self.files]
+        return [0, *np.cumsum(sizes).tolist()]
+
+    # Traces of the gathers. A place counts traces from 1 through all files. It is zero for an
+    # absent trace, and negative for the longer trace that a record was cut from.
+
+    def write_block(self, block: Block, places: Indices, headers: np.ndarray) -> None:
+        write_whole_file(self.survey, f"{_GROUP}/place", block, places)
+        write_whole_file(self.survey, f"{_GROUP}/headers", block, headers)
+
+    def read_places(self, block: Block) -> Indices:
+        return self.survey.read(f"{_GROUP}/place", block.index)
+
+    def read_headers(self, block: Block) -> np.ndarray:
+        return self.survey.read(f"{_GROUP}/headers", block.index)
+
+    # Traces of no gather
+
+    def extra_batches(self) -> list[range]:
+        """The ranges of them that tasks may write at the same time."""
+        array = self.survey.array(f"{_GROUP}/extra_place")
+        count, step = array.shape[0], array.chunks[0]
+        return [range(first, min(first + step, count)) for first in range(0, count, step)]
+
+    def write_extras(
+        self, batch: range, places: Indices, headers: np.ndarray, samples: Samples
+    ) -> None:
+        for name, values in zip(_EXTRAS, (places, headers, samples), strict=True):
+            array = f"{_GROUP}/{name}"
+            chunk = batch.start // self.survey.array(array).chunks[0]
+            (self.survey.location / array / "c" / str(chunk)).remove()  # it may be damaged
+            self.survey.write(array, (slice(batch.start, batch.stop),), values)
+
+    def read_extras(self, batch: range) -> list[np.ndarray]:
+        """Their places, headers and samples."""
+        where = (slice(batch.start, batch.stop),)
+        return [self.survey.read(f"{_GROUP}/{name}", where) for name in _EXTRAS]
+
+    # Notes from the driver to its tasks, kept until the ingest is complete
+
+    def write_note(self, name: str, content: bytes) -> None:
+        total = checksum(np.frombuffer(content, np.uint8))
+        (self._location / "notes" / name).write(content + total.to_bytes(4, "little"))
+
+    def read_note(self, name: str) -> bytes | None:
+        """None if it is absent or damaged."""
+        try:
+            stored = (self._location / "notes" / name).read()
+        except FileNotFoundError:
+            return None
+        content, total = stored[:-4], int.from_bytes(stored[-4:], "little")
+        return content if stored[3:] and matches(total, np.frombuffer(content, np.uint8)) else None
+
+    def remove_notes(self) -> None:
+        (self._location / "notes").remove()
+
+    def _add(
+        self,
+        name: str,
+        dimensions: tuple[str, ...],
+        shape: tuple[int, ...],
+        dtype: Any,
+        chunks: tuple[int, ...] | None,
+    ) -> None:
+        self.survey.add_array(f"{_GROUP}/{name}", dimensions, shape, dtype, chunks=chunks)

@@ -1,0 +1,58 @@
+"""The survey store: one record for each source and receiver, and when each began."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from seisdeblend.array_types import Indices, Mask, Samples
+from seisdeblend.store.blocks import Block, Chunking
+from seisdeblend.store.catalogue import Catalogue
+from seisdeblend.store.shards import write_whole_file
+from seisdeblend.store.store import Store
+
+
+@dataclass(frozen=True)
+class Records:
+    """The traces of a block, over (receiver, source)."""
+
+    samples: Samples
+    """As delivered, dead traces too. NaN where nothing was recorded or delivered."""
+    live: Mask
+    starts: Indices
+    """The time of each first sample, in nanoseconds on the clock of the firing times."""
+
+
+class SurveyStore(Store):
+    kind = "survey"
+    made_by = "ingest"
+    volume = "blended"
+
+    def create(self, catalogue: Catalogue) -> None:
+        """Lay out an empty survey at a location that was claimed and `is_new`."""
+        attributes = self._add_labelled(catalogue, Chunking.of(catalogue.shape))
+        self._add_per_trace("live", bool, {"long_name": "the trace holds a usable recording"})
+        self._add_per_trace("record_start", np.int64, {"units": "ns"})
+        self._announce(attributes)
+
+    def blocks(self) -> list[Block]:
+        """The blocks that tasks may write at the same time."""
+        return list(self.chunking.blocks(self.array(self.volume).shape))
+
+    def write_block(self, block: Block, records: Records) -> None:
+        """Write one of `blocks()`."""
+        write_whole_file(self, self.volume, block, records.samples)
+        write_whole_file(self, "live", block, records.live)
+        write_whole_file(self, "record_start", block, records.starts)
+
+    def read_block(self, block: Block) -> Records:
+        index = block.index
+        return Records(self.samples(*index), self.live(*index), self.record_starts(*index))
+
+    def live(self, *index: Any) -> Mask:
+        return self.read("live", index)
+
+    def record_starts(self, *index: Any) -> Indices:
+        return self.read("record_start", index)

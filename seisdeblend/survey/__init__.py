@@ -1,1 +1,0 @@
-"""The zarr format and source geometry. No other package knows the format."""

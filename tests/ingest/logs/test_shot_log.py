@@ -1,0 +1,172 @@
+"""Shot logs as people and spreadsheets save them."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from seisdeblend import InputError
+from seisdeblend.ingest.logs.shot_log import read_firing_times, read_shot_log, write_shot_log
+from seisdeblend.ingest.settings import IngestSettings
+from seisdeblend.store.catalogue import Catalogue, Receivers, Sources
+
+PLAIN = (
+    "ffid,time,line,x\n7,2024-03-19T23:59:59.125Z,Côte,1.5\n8,2024-03-20T00:00:01.5Z,Côte,26.5\n"
+)
+TIMES = np.array(["2024-03-19T23:59:59.125", "2024-03-20T00:00:01.5"], "M8[ns]").astype(int)
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, **settings):
+        (tmp_path / "log.csv").write_bytes(
+            content.encode() if isinstance(content, str) else content
+        )
+        log = read_shot_log(tmp_path / "log.csv", IngestSettings(**settings))
+        return log.numbered_by("ffid", "shot")[1], log
+
+    return read
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        *(PLAIN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")),
+        *(PLAIN.replace(",", mark) for mark in (";", "\t", "|", " ", "    ", " , ")),
+        *(PLAIN.replace("\n", end) for end in ("\r\n", "\r", "\n\n", ",,\n,,,\n")),
+        PLAIN.replace(",", ";").replace(".", ","),
+        PLAIN.replace(",", " ").replace("T", " "),
+        PLAIN.replace(",", "\t").replace("\t1.5", '\t"1,5"').replace("26.5", "26,5"),
+        "Shot time report, line 12\nsep=,\n\n" + PLAIN + "Total: 2 shots\n",
+        "Shot time report\n" + PLAIN.replace(",", " "),
+        "# " + PLAIN.replace("\n8", "\n# a pause\nffid,time,line,x\n9,,Côte,\n8"),
+        PLAIN.replace("ffid,time,line,x", " FFID ,Firing Time (UTC),SourceLine,X [m]\n-,UTC,-,m"),
+        'note,x,line,time,ffid\n"a, b\nc",26.5,Côte,2024-03-20T00:00:01.5Z,8.0\n'
+        ",1.5,Côte,2024-03-19T23:59:59.125Z,007\n",
+    ],
+)
+def test_forms_of_one_table(read, content):
+    shots, log = read(content)
+    expected = {"ffid": [7, 8], "time": TIMES.tolist(), "line": ["Côte"] * 2, "x": [1.5, 26.5]}
+    assert shots.to_dict("list") == expected and log.clock == "utc"
+
+
+@pytest.mark.parametrize(
+    ("titles", "first", "second", "settings"),
+    [
+        ("time", "2024-03-20 01:59:59.125+02:00", "2024-03-19T18:30:01.500-0530", {}),
+        ("time", "20240319T235959.125Z", "20240320T000001.5Z", {}),
+        ("time", "3/19/2024 11:59:59.125 PM", "3/20/2024 12:00:01.5 AM", {}),
+        ("time", "19.03.24 23:59:59,125", "20.03.24 00:00:01,5", {}),
+        ("time", "19-Mar-2024 23:59:59.125", "March 20, 2024 00:00:01.5", {}),
+        ("time", "2024:079:23:59:59.125", "2024-080T00:00:01.5", {}),
+        ("time", "19/03/24 23:59:59.125", "20/03/24 00:00:01.5", {"date_order": "dmy"}),
+        ("date;time", "19/03/2024;23:59:59.125", "20/03/2024;0:00:01.5", {}),
+        ("date;time", "45370;235959.125", "45371;000001.5", {}),
+        ("date;seconds", "2024-03-19;86399.125", "2024-03-20;1.5", {}),
+        ("year;doy;time;ms", "2024;79;23:59:59;125", "2024;80;00:00:01;500", {}),
+        ("Year;Month;Day;Hour;Min;Sec", "24;3;19;23;59;59,125", "24;3;20;0;0;1,5", {}),
+        ("unix_time", "1710892799.125", "1710892801.5", {}),
+        ("time", "1710892799125", "1710892801500", {"log_clock": "unix"}),
+        ("GPSTime", "1394928017125000", "1394928019500000", {}),
+        ("gps week;gps seconds", "2306;259217.125", "2306;259219.5", {}),
+        ("time", "2024-03-20 00:00:17.125", "2024-03-20 00:00:19.5", {"log_clock": "gps"}),
+        ("FTB", "1710892799.125", "1710892801.5", {"columns": ["time=ftb"], "log_clock": "unix"}),
+    ],
+)
+def test_forms_of_one_time(read, titles, first, second, settings):
+    shots, log = read(f"ffid;{titles}\n1;{first}\n2;{second}\n", **settings)
+    assert shots["time"].tolist() == TIMES.tolist() and log.clock == "utc"
+
+
+@pytest.mark.parametrize(
+    ("content", "step", "settings"),
+    [
+        ("ffid,time\n2,00:00:01.5\n1,23:59:59.125\n", 2_375_000_000, {}),
+        ("ffid,day,time\n1,365,23:59:59.125\n2,1,00:00:01.5\n", 2_375_000_000, {}),
+        ("ffid,time\n1,1710892799.000000001\n2,1710892799.000000003\n", 2, {}),
+        ("ffid;time\n1.000;1.000,5\n1.001;1.002,75\n", 2_250_000_000, {}),
+        ("ffid\ttime\n1\t1,250\n2\t3,500\n", 2_250_000_000, {"decimal": "comma"}),
+        ("ffid,time (ms)\n1,-20\n2,30.5\n", 50_500_000, {}),
+        ("1 a 10.5\n2 b 12.5\n", 2_000_000_000, {"columns": {"ffid": 1, "time": 3}}),
+    ],
+)
+def test_times_with_no_date(read, content, step, settings):
+    shots, log = read(content, **settings)
+    assert np.diff(shots["time"]).tolist() == [step] and log.clock == "relative"
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("ffid,time\n1,03/04/2024 10:00:00.5\n", "row 2.*ambiguous date; pass --date-order"),
+        ("ffid,time\n1,2024-02-30T10:00:00\n", "row 2.*no complete and valid date"),
+        ("ffid,time\n1,2024-03 10:00:00\n", "no complete and valid date"),
+        ("ffid,time\n1,12:30.5\n", "is not a time"),
+        ("ffid,time\n1,2024-03-09 10:00\n", "lacks its hours or its seconds"),
+        ("ffid\ttime\n1\t1,250\n", "--decimal"),
+        ("ffid,time\n1,10,5\n", "row 2: 3 cells under 2 titles"),
+        ("ffid,time\n1,10.5\n\n2,soon\n", "row 4, column 'time': 'soon'"),
+        ("ffid,time\n1,10.5\n1.5,11\n", "row 3.*not a whole number"),
+        ("ffid,time\n1,10.5\n1,11\n", "ffid 1 more than once, in rows 2, 3"),
+        ("ffid,time\n1,1e30\n", "too large"),
+        ('ffid,time,note\n1,1,"oh\n2,2,no\n', "row 2: a quotation mark"),
+        ("ffid,time,Time\n1,2,3\n", "--column time=2"),
+        ("ffid,when\n1,2\n", "no column gives the time.*ffid, when"),
+        ("ffid,time\n", "no row"),
+        (b"PK\x03\x04", "save the table as CSV"),
+    ],
+)
+def test_what_is_doubtful_is_refused(read, content, message):
+    with pytest.raises(InputError, match=message):
+        read(content)
+
+
+def test_code_pages_are_guessed_aloud_or_given(read, caplog):
+    content = PLAIN.replace("Côte", "Север").encode("cp1251")
+    assert set(read(content, encoding="cp1251")[0]["line"]) == {"Север"} and not caplog.text
+    read(content)
+    assert "--encoding" in caplog.text
+    stray = b"\xff\n" + PLAIN.encode()
+    assert set(read(stray)[0]["line"]) == {"Côte"}
+
+
+@given(
+    times=st.lists(st.integers(-(2**60), 2**62) | st.integers(0, 10**10), min_size=3, max_size=3),
+    name=st.sampled_from(["=SUM(A1)", "'=x", "-5", 'a,"b"', "Ålesund", "n/a", "007"]),
+    clock=st.sampled_from(["utc", "relative"]),
+    x=st.floats(-1e7, 1e7),
+)
+def test_a_written_log_reads_back_without_loss(tmp_path, times, name, clock, x):
+    positions, path = np.array([[x, 1.234], [1e-7, 2.5], [3, 4]]), tmp_path / "log.csv"
+    sources = Sources(np.array([-1, 5, 1001]), np.array(times), positions, np.array([name] * 3))
+    write_shot_log(path, Catalogue(sources, Receivers(np.array([1])), 9, 0.004, 0, clock))
+    found, found_clock = read_firing_times(path, [1001, -1])
+    assert (found.tolist(), found_clock) == ([times[2], times[0]], clock)
+    shots = read_shot_log(path, IngestSettings(), feet=True).shots
+    assert set(shots["line"]) == {name} and ",=" not in path.read_text()
+    np.testing.assert_array_equal(shots[["x", "y"]], positions)
+    with pytest.raises(InputError, match="no row for ffid 6"):
+        read_firing_times(path, [5, 6])
+
+
+@settings(max_examples=250)
+@given(st.data())
+def test_damaged_logs_are_read_or_refused(read, data):
+    others = [
+        "shot;ffid;delay\n1;1;0,25\n2;1;0,5\n",
+        "ffid year day hour min sec\n1 2024 79 23 59 59.1\n",
+        "ffid,date,time,ms,y\n1,19/03/2024,235959,125,7\n",
+        "ffid,week,time,cut_time\n1,2306,5.5,6\n",
+    ]
+    content = bytearray(data.draw(st.sampled_from([PLAIN, *others])).encode())
+    scraps = st.sampled_from([bytes([it]) for it in b'\n,;:."-+e09 \x00'] + [b"9" * 25, b""])
+    for _ in range(data.draw(st.integers(1, 4))):
+        at, cut = data.draw(st.integers(0, len(content))), data.draw(st.sampled_from([0, 1, 3, 99]))
+        content[at : at + cut] = data.draw(scraps | st.binary(max_size=3))
+    try:
+        shots, _ = read(bytes(content))
+    except InputError as error:
+        assert "log.csv" in str(error)
+    else:
+        assert len(shots) and shots["time" if "time" in shots else "delay"].dtype == np.int64
