@@ -1,7 +1,7 @@
 """Writing and reading blocks of traces directly, in zarr's own format.
 
-zarr copies a shard's chunks several times, on one thread for the whole process. That takes several
-times as long as the disk does, and a tenth of a run. Tests hold both ways to zarr's own results.
+zarr copies a shard's chunks several times, on one thread for the whole process, and so takes two
+to six times as long: see benchmarks/shards.py. Tests hold both ways to zarr's own results.
 
 Arrays must be as `Store.add_array` makes them: sharded and uncompressed, or else neither.
 """
@@ -56,14 +56,8 @@ def read_block(store: Store, name: str, block: Block) -> np.ndarray:
         if not path.exists():
             inside[:] = array.fill_value
         elif array.shards:
-            part = Block(
-                *(
-                    range(it.start % n, it.start % n + len(it))
-                    for it, n in zip((rows, columns), size, strict=False)
-                )
-            )
             with path.open("rb") as file:
-                _read_shard(file, part, chunk, size, inside)
+                _read_shard(file, Block(rows, columns), chunk, size, inside)
         else:
             content = Zstd().decode(_verified(np.fromfile(path, np.uint8)))
             whole = np.frombuffer(content, array.dtype.newbyteorder("<")).reshape(size)
@@ -82,7 +76,7 @@ def _read_shard(
         _cuts(part.receivers, chunk[0]), _cuts(part.sources, chunk[1])
     ):
         inside = values[_within(rows, part.receivers.start), _within(columns, part.sources.start)]
-        offset, length = index[top, left].tolist()
+        offset, length = index[top % counts[0], left % counts[1]].tolist()
         if offset == _NO_CHUNK:
             inside[:] = np.nan
             continue
