@@ -6,6 +6,9 @@ from helpers import DT, dithered, hyperbolas, pseudo_deblend
 
 from seisdeblend import open_survey
 from seisdeblend.geometry.layout import Layout, Panel
+from seisdeblend.problem.problem import Problem
+from seisdeblend.problem.recording import Recording
+from seisdeblend.problem.time_axes import TimeAxes
 from seisdeblend.store.dataset import DatasetSurvey
 from seisdeblend.store.location import Location
 
@@ -88,3 +91,8 @@ def single_line(shots, offsets=None):
     """The layout of shots along one line, in the order given."""
     positions = None if offsets is None else along_x(offsets)
     return Layout((Panel(0, (shots,), positions),), np.arange(shots))
+
+
+def problem_of(records, times, layout=None, **axes):
+    time = TimeAxes(DT, records.shape[-1], **axes)
+    return Problem.of(Recording.of(records, times, time), layout or single_line(len(times)), time)

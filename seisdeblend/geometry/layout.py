@@ -44,16 +44,19 @@ class Panel:
             positions = None if self.positions is None else self.positions[line]
             yield Panel(self.first + line * points, (points,), positions)
 
-    def offsets(self) -> Reals | None:
-        """Signed metres along a line from the point nearest the receiver, ascending on the whole.
+    def coordinates(self) -> Reals:
+        """Signed metres from the receiver along each axis, (*shape, axis), ascending on the whole.
 
-        A crooked line is measured along its chord.
+        A crooked line is measured along its chord. On a grid the axes are at right angles.
         """
-        if self.positions is None:
-            return None
-        chord = self.positions[-1] - self.positions[0]
-        length = np.hypot(*chord)
-        return np.asarray(self.positions @ (chord / length if length else np.array([1.0, 0.0])))
+        assert self.positions is not None, "the panel has no positions"
+        lines = self.positions.reshape(-1, self.shape[-1], 2)
+        chord = (lines[:, -1] - lines[:, 0]).sum(axis=0)
+        along = chord / np.hypot(*chord) if chord.any() else np.array([1.0, 0.0])
+        across = np.array([-along[1], along[0]])
+        if (lines[-1] - lines[0]).sum(axis=0) @ across < 0:
+            across = -across
+        return np.asarray(self.positions @ np.stack([across, along][-len(self.shape) :], axis=1))
 
 
 @dataclass(frozen=True)

@@ -10,19 +10,15 @@ from numpy.typing import ArrayLike
 from seisdeblend.array_types import Indices, Mask, Samples
 from seisdeblend.operators.base import Operator
 from seisdeblend.operators.kernels.compile import inlined, kernel
+from seisdeblend.operators.sinc import REACH, WHOLE_SAMPLE, sinc_taps
 
-REACH = 8
-"""Samples that the interpolator reads on each side. It errs by under 0.5% up to 0.8 Nyquist."""
-
-WHOLE_SAMPLE = 1e-3
-"""A start this close to a sample is taken as on it, and is shifted exactly."""
-
-_KAISER_SHAPE = 5.0
 _Shifts = tuple[Indices, Mask, Samples]  # whole samples, whether a fraction remains, and its filter
 
 
 class Blending(Operator):
-    """b(t) = Σₛ d[cellₛ](t − startₛ). The adjoint cuts records: it is pseudo-deblending.
+    """b(t) = Σₛ d[cellₛ](t − startₛ). The adjoint, pseudo-deblending, gives each shot's record.
+
+    The model d is (cell, time), and the data b are one recording, in the same units.
 
     Parameters
     ----------
@@ -57,12 +53,16 @@ class Blending(Operator):
         first = np.where(self.between, np.floor(self.starts), self.nearest).astype(np.int64)
         taps = np.zeros((len(self.starts), 2 * REACH), np.float32)
         if self.between.any():
-            taps[self.between] = _sinc_taps((self.starts - first)[self.between])
+            taps[self.between] = sinc_taps((self.starts - first)[self.between])
         self._shifts = (first, self.between, taps)
+
+    def placed(self, rows: Indices, count: int, shots: Indices | slice = slice(None)) -> Blending:
+        """The same blending, of all shots or some, for a model that keeps them in other rows."""
+        return Blending(self.starts[shots], self.model_shape[1], self.data_shape[0], rows, count)
 
     @property
     def fold(self) -> Samples:
-        """The number of shots that sound at each sample of the recording."""
+        """The blending fold: the number of shots that sound at each sample of the recording."""
         length, samples = self.data_shape[0], self.model_shape[1]
         changes = np.zeros(length + 1, np.float32)
         np.add.at(changes, np.clip(self.nearest, 0, length), np.float32(1))
@@ -80,9 +80,11 @@ class Blending(Operator):
         """
         _blend(traces, self._span(traces, lead), self.cells, self._shifts, recording)
 
-    def add_cut(self, recording: Samples, traces: Samples, lead: int = 0) -> None:
+    def add_pseudo_deblended(self, recording: Samples, traces: Samples, lead: int = 0) -> None:
         """Add each shot's record to its trace, in place. Shots that share a cell are averaged."""
-        _cut(recording, self._shifts, self.cells, self._shares, self._span(traces, lead), traces)
+        _pseudo_deblend(
+            recording, self._shifts, self.cells, self._shares, self._span(traces, lead), traces
+        )
 
     def _span(self, traces: Samples, lead: int) -> tuple[int, int]:
         rows, samples = self.model_shape
@@ -90,10 +92,10 @@ class Blending(Operator):
             raise ValueError(f"traces of shape {traces.shape} cannot hold {self.model_shape}")
         return lead, lead + samples
 
-    def cut(self, recording: Samples) -> Samples:
+    def pseudo_deblend(self, recording: Samples) -> Samples:
         """Each cell's record: as the adjoint, but shots that share a cell are averaged."""
         traces = np.zeros(self.model_shape, np.float32)
-        self.add_cut(np.ascontiguousarray(recording, np.float32), traces)
+        self.add_pseudo_deblended(np.ascontiguousarray(recording, np.float32), traces)
         return traces
 
     def _forward(self, model: Samples) -> Samples:
@@ -104,15 +106,8 @@ class Blending(Operator):
     def _adjoint(self, data: Samples) -> Samples:
         traces = np.zeros(self.model_shape, np.float32)
         ones = np.ones(len(self.cells), np.float32)
-        _cut(data, self._shifts, self.cells, ones, self._span(traces, 0), traces)
+        _pseudo_deblend(data, self._shifts, self.cells, ones, self._span(traces, 0), traces)
         return traces
-
-
-def _sinc_taps(fractions: np.ndarray) -> np.ndarray:
-    """Filters that delay by each fraction of a sample, over lags 1 − REACH to REACH."""
-    lags = np.arange(1 - REACH, REACH + 1) - fractions[:, None]
-    taps = np.sinc(lags) * np.i0(_KAISER_SHAPE * np.sqrt(1 - (lags / REACH) ** 2))
-    return np.asarray(taps / np.i0(_KAISER_SHAPE))
 
 
 @inlined
@@ -159,7 +154,7 @@ def _blend(
 
 
 @kernel
-def _cut(
+def _pseudo_deblend(
     recording: Samples,
     shifts: _Shifts,
     cells: Indices,

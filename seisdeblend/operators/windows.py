@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from itertools import product
+from math import prod
 
 import numpy as np
 
@@ -45,6 +46,22 @@ class WindowAxis:
         places = starts[:, None] + np.arange(size)
         tapers[(places < 0) | (places >= length)] = 0
         return cls(length, starts, tapers)
+
+    def split(self, traces: np.ndarray) -> np.ndarray:
+        """(trace, sample) as (window, trace, size), untapered, and zero off the axis."""
+        batch = np.zeros((len(self.starts), len(traces), self.size), traces.dtype)
+        for window, part in enumerate(batch):
+            span, inside = self.spans(window)
+            part[:, inside] = traces[:, span]
+        return batch
+
+    def merge(self, batch: Samples) -> Samples:
+        """The way back from `split`."""
+        traces = np.zeros((batch.shape[1], self.length), np.float32)
+        for window, part in enumerate(batch):
+            span, inside = self.spans(window)
+            traces[:, span] += self.tapers[window, inside] ** 2 * part[:, inside]
+        return traces
 
     def spans(self, window: int) -> tuple[slice, slice]:
         """Where a window lies on the axis, and which part of the window that is."""
@@ -102,3 +119,25 @@ class Windows(Operator):
         for window in self:
             model[window.index][window.inside] = window.taper * data[window.region]
         return model
+
+
+class WindowedOperator(Operator):
+    """d[rowsᵢ] += taperᵢ · Aᵢmᵢ: an operator Aᵢ in each of several windows of whole traces.
+
+    The data are (trace, time), and the model is the windows' models, flat and end to end.
+    """
+
+    def __init__(self, parts: Sequence[tuple[Indices, Samples, Operator]], shape: Shape) -> None:
+        self._parts = tuple(parts)
+        self._ends = np.cumsum([prod(operator.model_shape) for *_, operator in parts])
+        super().__init__((int(self._ends[-1]),), shape)
+
+    def _forward(self, model: Samples) -> Samples:
+        data, models = np.zeros(self.data_shape, np.float32), np.split(model, self._ends[:-1])
+        for (rows, taper, operator), own in zip(self._parts, models, strict=True):
+            data[rows] += taper * operator.forward(own)
+        return data
+
+    def _adjoint(self, data: Samples) -> Samples:
+        models = [part.adjoint(taper * data[rows]).ravel() for rows, taper, part in self._parts]
+        return np.concatenate(models)

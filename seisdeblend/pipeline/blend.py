@@ -16,10 +16,10 @@ from seisdeblend.deploy.settings import Cluster
 from seisdeblend.errors import InputError, validated
 from seisdeblend.files import new_file
 from seisdeblend.ingest.logs.shot_log import read_firing_times, write_shot_log
-from seisdeblend.operators.blending import REACH, Blending
+from seisdeblend.operators.sinc import REACH
 from seisdeblend.pipeline.engine.partition import overlapping
 from seisdeblend.pipeline.engine.stores import Survey, check_output, open_input
-from seisdeblend.problem.problem import close_silences
+from seisdeblend.problem.recording import shoot
 from seisdeblend.store.blocks import Block
 from seisdeblend.store.catalogue import NANOSECONDS, Catalogue
 from seisdeblend.store.checksums import checksum
@@ -114,20 +114,14 @@ def _blend_block(clean: Survey, store: SurveyStore, block: Block) -> None:
     # The recorder's samples count from the first shot, and each record begins at the nearest.
     firings = (times[near] - times.min()) / step
     ticks = np.rint(firings)
-    firings, cuts, length = close_silences(
-        firings, ticks, np.ones(len(near), bool), samples, samples
-    )
     mine = np.searchsorted(near, own)
-    fire, cut = Blending(firings, samples, length), Blending(cuts[mine], samples, length)
 
     runs = np.split(near, np.flatnonzero(np.diff(near) > 1) + 1)
     parts = [clean.read_block(Block(block.receivers, range(run[0], run[-1] + 1))) for run in runs]
     traces = np.concatenate([part.samples for part in parts], axis=1)
     live = np.concatenate([part.live for part in parts], axis=1)
     usable = live[..., None] & np.isfinite(traces)
-    records = np.stack(
-        [cut.adjoint(fire.forward(gather)) for gather in np.where(usable, traces, 0)]
-    )
+    records = shoot(np.where(usable, traces, 0), firings, mine)
     records = np.where(usable[:, mine], records, traces[:, mine])
     starts = times.min() + np.rint(ticks[mine] * step + catalogue.delay * NANOSECONDS).astype(
         np.int64

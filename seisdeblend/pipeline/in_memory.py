@@ -13,7 +13,9 @@ from seisdeblend.errors import InputError
 from seisdeblend.geometry.arrange import arrange
 from seisdeblend.geometry.grid import SourceGrid
 from seisdeblend.geometry.layout import Layout
-from seisdeblend.problem.problem import Gather
+from seisdeblend.problem.problem import Problem
+from seisdeblend.problem.recording import Recording
+from seisdeblend.problem.time_axes import TimeAxes
 from seisdeblend.qc.estimate import estimate_snr
 from seisdeblend.solvers.common.separate import Separation, check_fit, finish, separate, solve
 from seisdeblend.solvers.registry import DEFAULT_SOLVER, configure
@@ -63,8 +65,8 @@ def deblend_gather(
     """
     method, chosen = configure(solver, settings)
     given = _read(records, firing_times, dt, positions, record_starts, live, lines)
-    check_fit(method, chosen, given.gather.outline)
-    found = finish(given.gather, solve(given.gather, method, chosen), chosen, given.holes)
+    check_fit(method, chosen, given.problem.shape)
+    found = finish(given.problem, solve(given.problem, method, chosen), chosen, given.holes)
     parts = {name: given.restore(part) for name, part in found.parts.items()}
     return replace(found, deblended=given.restore(found.deblended), parts=parts)
 
@@ -87,14 +89,14 @@ def estimate_quality(
     alone, not ambient noise, and is NaN for an all-zero gather.
     """
     method, chosen = configure(solver, settings)
-    gather = _read(records, firing_times, dt, positions, record_starts, live, lines).gather
-    check_fit(method, chosen, gather.outline)
-    return estimate_snr(gather, separate(gather, method, chosen), method, chosen)
+    problem = _read(records, firing_times, dt, positions, record_starts, live, lines).problem
+    check_fit(method, chosen, problem.shape)
+    return estimate_snr(problem, separate(problem, method, chosen), method, chosen)
 
 
 @dataclass(frozen=True)
 class _Arrays:
-    gather: Gather
+    problem: Problem
     holes: Indices
     """The cells of the records where no shot was fired."""
     fired: np.ndarray
@@ -140,15 +142,13 @@ def _read(
     whole = _grid(shape, _positions(positions, shape, fired), labels).layout(np.zeros(2))
     shots = slice(None) if fired.all() else np.flatnonzero(fired)
     first = times[fired].min()
-    gather = Gather.from_records(
-        samples.reshape(len(times), -1)[shots],
-        times[shots] - first,
-        float(dt),
-        Layout(whole.panels, whole.cells[shots]),
-        record_starts=starts[shots] - first,
-        live=alive[shots],
+    time = TimeAxes(float(dt), samples.shape[-1])
+    records = samples.reshape(len(times), -1)[shots]
+    recording = Recording.of(
+        records, times[shots] - first, time, starts[shots] - first, alive[shots]
     )
-    return _Arrays(gather, whole.cells[~fired], fired, samples.shape)
+    problem = Problem.of(recording, Layout(whole.panels, whole.cells[shots]), time)
+    return _Arrays(problem, whole.cells[~fired], fired, samples.shape)
 
 
 def _numbers(values: ArrayLike, name: str, dtype: type = np.float64) -> np.ndarray:

@@ -110,7 +110,7 @@ def _correlate(
     if not own.any():
         return given.shots[own], np.zeros((0, 2 * reach + 3))
     shooting = Shooting(_corrected(run.shooting.catalogue, applied), run.shooting.grid)
-    return given.shots[own], correlate(shooting.gather(given)[0], reach)[own]
+    return given.shots[own], correlate(shooting.problem(given)[0], reach)[own]
 
 
 def _corrected(catalogue: Catalogue, seconds: Reals) -> Catalogue:

@@ -17,12 +17,12 @@ from seisdeblend.deploy.workers import Workers
 from seisdeblend.errors import InputError
 from seisdeblend.pipeline.engine.load import Shooting, read_input
 from seisdeblend.pipeline.engine.samples import patch, spread_over
-from seisdeblend.problem.problem import Gather
+from seisdeblend.problem.problem import Problem
 from seisdeblend.qc.estimate import estimate_snr
 from seisdeblend.qc.measures import Energies
 from seisdeblend.qc.verdict import MANY_BURSTS
 from seisdeblend.solvers.common.separate import check_fit, separate
-from seisdeblend.solvers.registry import configure
+from seisdeblend.solvers.registry import configure, find_solver
 from seisdeblend.store.location import PathOrUrl
 from seisdeblend.store.survey_store import SurveyStore
 
@@ -114,13 +114,13 @@ def tune(
 
 
 def _starting_point(start: Trial, measure: Any) -> Trial:
-    """The estimate cannot tell bursts from signal, so their own measure decides on `robust`."""
+    """The estimate cannot tell bursts from signal, so their own measure decides on a remedy."""
     (baseline,) = measure([start])
     if baseline.refusal:
         raise InputError(baseline.refusal)
-    can_withstand = "robust" in configure(start.solver, {})[0].settings.model_fields
-    if baseline.bursts > MANY_BURSTS and can_withstand and "robust" not in start.settings:
-        (baseline,) = measure([Trial(start.solver, {**start.settings, "robust": True})])
+    remedy = find_solver(start.solver).against_bursts
+    if baseline.bursts > MANY_BURSTS and remedy.keys() - start.settings.keys():
+        (baseline,) = measure([Trial(start.solver, {**remedy, **start.settings})])
     return baseline  # type: ignore[no-any-return]
 
 
@@ -165,22 +165,22 @@ def _measure(
 def _try(store: SurveyStore, shooting: Shooting, pair: tuple[Trial, int]) -> Trial:
     trial, receiver = pair
     within = patch(shooting, store.live(receiver), _PATCH_SAMPLES)
-    return try_on(shooting.gather(read_input(store, shooting, receiver, within))[0], trial)
+    return try_on(shooting.problem(read_input(store, shooting, receiver, within))[0], trial)
 
 
-def try_on(gather: Gather, trial: Trial) -> Trial:
+def try_on(problem: Problem, trial: Trial) -> Trial:
     """A trial with its score on one gather."""
     try:
         solver, settings = configure(trial.solver, trial.settings)
-        check_fit(solver, settings, gather.outline)
+        check_fit(solver, settings, problem.shape)
     except InputError as error:
         return replace(trial, refusal=str(error))
     began = time.thread_time()
-    deblended = separate(gather, solver, settings)
+    deblended = separate(problem, solver, settings)
     seconds = time.thread_time() - began
-    ordered = deblended[np.argsort(gather.layout.cells, kind="stable")]
-    bursts = Energies.of(ordered, ordered, gather.interval).bursts()
-    score = estimate_snr(gather, deblended, solver, settings)
+    ordered = deblended[np.argsort(problem.layout.cells, kind="stable")]
+    bursts = Energies.of(ordered, ordered, problem.time.interval).bursts()
+    score = estimate_snr(problem, deblended, solver, settings)
     return replace(trial, scores=[score], seconds=seconds, bursts=bursts)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from seisdeblend.array_types import Samples
-from seisdeblend.problem.problem import Gather
+from seisdeblend.problem.problem import Problem
 from seisdeblend.solvers.common.separate import separate
 from seisdeblend.solvers.contract import Settings, Solver
 
@@ -27,24 +27,24 @@ def energy(samples: np.ndarray) -> float:
 
 
 def repeatability(
-    gather: Gather, deblended: Samples, solver: Solver[Any], settings: Settings
+    problem: Problem, deblended: Samples, solver: Solver[Any], settings: Settings
 ) -> float:
     """How well, in dB, the solver recovers its own result once that is blended anew.
 
     The firing intervals are taken in reverse, which keeps the fold and the dither and moves all
     of the interference.
     """
-    starts = gather.blending.starts
+    starts = problem.blending.starts
     order = np.argsort(starts, kind="stable")
     reversed_starts = np.empty_like(starts)
     reversed_starts[order] = starts.min() + starts.max() - starts[order][::-1]
-    again = separate(gather.refired(deblended, reversed_starts), solver, settings)
+    again = separate(problem.refired(deblended, reversed_starts), solver, settings)
     again -= deblended
     return decibels(energy(deblended), energy(again))
 
 
 def estimate_snr(
-    gather: Gather, deblended: Samples, solver: Solver[Any], settings: Settings
+    problem: Problem, deblended: Samples, solver: Solver[Any], settings: Settings
 ) -> float:
     """The signal-to-noise ratio in dB of a (shot, time) result, without the truth.
 
@@ -54,8 +54,8 @@ def estimate_snr(
     if not settings.add_residual:
         # The coherent part alone would be recovered almost perfectly, however much it has lost.
         deblended = deblended.copy()
-        by_shot = gather.by_shot()
-        residual = gather.recording * np.float32(gather.scale) - by_shot.forward(deblended)
-        by_shot.add_cut(residual * gather.step, deblended)
-    raw = repeatability(gather, deblended, solver, settings)
+        by_shot = problem.by_shot()
+        residual = problem.recording * np.float32(problem.scale) - by_shot.blend(deblended)
+        by_shot.back_project(residual, deblended)
+    raw = repeatability(problem, deblended, solver, settings)
     return float(raw - np.clip(4.4 - 0.07 * raw, 0, 3.3))

@@ -9,7 +9,7 @@ import numpy as np
 from seisdeblend.array_types import Indices, Reals, Samples
 from seisdeblend.errors import InputError
 from seisdeblend.geometry.lines import grouped
-from seisdeblend.operators.blending import Blending
+from seisdeblend.problem.recording import delayed
 from seisdeblend.store.catalogue import NANOSECONDS
 from seisdeblend.store.result_store import ResultStore
 
@@ -126,7 +126,5 @@ def _read(result: ResultStore, receivers: Indices, shots: Indices) -> tuple[Samp
     ) / NANOSECONDS
     shifts = np.where(live, (late - catalogue.delay) / catalogue.interval, 0)
     for place in zip(*np.nonzero(np.abs(shifts) > 1e-3), strict=True):
-        before[place] = Blending([shifts[place]], catalogue.samples, catalogue.samples).forward(
-            before[place]
-        )
+        before[place] = delayed(before[place], shifts[place])
     return before, after

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from seisdeblend.array_types import Mask, Reals
-from seisdeblend.problem.problem import Gather
+from seisdeblend.problem.problem import Problem
 from seisdeblend.solvers import fk
 
 # Stopping early keeps only what many shots share, so a shot that is out of line is not fitted.
@@ -17,22 +17,22 @@ _SIGNIFICANT = 4.0  # robust standard deviations
 _SMALLEST_ERROR = 5e-4  # seconds
 
 
-def correlate(gather: Gather, reach: int) -> Reals:
+def correlate(problem: Problem, reach: int) -> Reals:
     """How each shot's own record matches what its neighbours predict, over lags in samples.
 
     Returns (shot, 2 · reach + 3): the correlation at each lag from −reach to reach, and then the
     energies of the prediction and the record. Those of several receivers can be added.
     """
-    sums = np.zeros((len(gather.layout.cells), 2 * reach + 3))
-    if gather.scale == 0:
+    sums = np.zeros((len(problem.layout.cells), 2 * reach + 3))
+    if problem.scale == 0:
         return sums
-    coherent = fk.solve(gather, _STIFF).traces
-    by_shot = gather.by_shot()
-    predicted = coherent[gather.layout.cells]
+    coherent = fk.solve(problem, _STIFF).traces
+    by_shot = problem.by_shot()
+    predicted = coherent[problem.layout.cells]
     # The whole residual goes to each shot: shared out, it would hide part of the shift.
-    observed = predicted + by_shot.cut(gather.residual(coherent))
-    predicted *= by_shot.cut(gather.recorded.astype(np.float32)) > 0.5
-    samples = gather.samples
+    observed = predicted + by_shot.pseudo_deblend(problem.residual(coherent))
+    predicted *= by_shot.known()
+    samples = problem.time.solved
     inner = predicted[:, reach : samples - reach]
     for lag in range(2 * reach + 1):
         sums[:, lag] = np.einsum("st,st->s", inner, observed[:, lag : lag + inner.shape[1]])

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from seisdeblend.array_types import Indices, Mask, Reals
+from seisdeblend.solvers.registry import DEFAULT_SOLVER, find_solver
 from seisdeblend.store.result_store import ResultStore
 
 HIGH_LEAKAGE = 0.25
@@ -23,12 +24,18 @@ class Assessment:
     done: Mask
     measures: dict[str, Reals]
     """Over all receivers; NaN where a gather is not done, or was not sampled."""
-    settings: dict[str, object]
+    remedy: dict[str, object]
+    """The settings against bursts that are not in use yet."""
 
     @classmethod
     def of(cls, result: ResultStore) -> Assessment:
         numbers, table = result.catalogue.receivers.numbers, result.measures
-        return cls(numbers, table.done, table.columns(), result.attributes["settings"])
+        name, settings = result.attributes["solver"], result.attributes["settings"]
+        remedy = find_solver(name).against_bursts
+        if not remedy:
+            remedy = {"name": DEFAULT_SOLVER, **find_solver(DEFAULT_SOLVER).against_bursts}
+        unused = {key: value for key, value in remedy.items() if settings.get(key) != value}
+        return cls(numbers, table.done, table.columns(), unused)
 
     def median(self, name: str) -> float:
         values = self.measures[name][np.isfinite(self.measures[name])]
@@ -69,10 +76,11 @@ class Assessment:
     def advice(self) -> list[str]:
         notes = []
         noisy = np.count_nonzero(self.measures["bursts"] > MANY_BURSTS)
-        if noisy and not self.settings.get("robust"):
+        if noisy and self.remedy:
+            flags = (f"--set {key}={value}".lower() for key, value in self.remedy.items())
             notes.append(
                 f"{noisy:,} of {self.done.sum():,} gathers hold swell or bursts of noise: "
-                "run fk with --set robust=true."
+                f"run with {' '.join(flags).replace('--set name=', '--solver ')}."
             )
         if self.median("leakage") > HIGH_LEAKAGE or self.median("estimated_snr") < _FAIR:
             notes.append(

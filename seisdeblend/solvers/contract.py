@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Generic, Protocol, TypeVar
 from pydantic import BaseModel, ConfigDict, Field
 
 from seisdeblend.array_types import Samples
-from seisdeblend.problem.problem import Gather, ProblemShape
+from seisdeblend.problem.problem import Problem, ProblemShape
 
 
 @dataclass(frozen=True)
@@ -35,13 +35,12 @@ class Settings(BaseModel):
     trials: ClassVar[Sequence[Mapping[str, Any]]] = ()
     """Changes to the defaults that `tune` tries."""
 
-    def resources(self, outline: ProblemShape) -> ResourceEstimate:
+    def resources(self, shape: ProblemShape) -> ResourceEstimate:
         """What these settings need on such a gather. Raises `InputError` if they cannot work.
 
         It is called before any work starts. Memory is the solver's own, without its input.
         """
-        samples = outline.layout.cell_count * outline.samples
-        return ResourceEstimate(bytes=16 * samples, seconds=1e-6 * samples)
+        return ResourceEstimate(bytes=16 * shape.unknowns, seconds=1e-6 * shape.unknowns)
 
 
 @dataclass(frozen=True)
@@ -88,8 +87,12 @@ class Solver(Generic[SettingsType]):
     name: str
     summary: str
     settings: type[SettingsType]
-    solve: Callable[[Gather, SettingsType], Solution]
+    solve: Callable[[Problem, SettingsType], Solution]
     rebuilds: bool = False
     """Whether it fills the cells where no shot was fired."""
-    solve_in_bands: Callable[[Gather, SettingsType, BandSplitter], Solution] | None = None
-    """`solve`, for methods whose frequencies can be spread over workers."""
+    solve_in_bands: Callable[[Problem, SettingsType, BandSplitter], Solution] | None = None
+    """`solve`, for methods whose frequencies can be shared out among workers."""
+    against_bursts: Mapping[str, Any] = field(default_factory=dict)
+    """The settings with which it withstands swell and bursts, if it has any."""
+    refines: bool = False
+    """Whether it starts from `Problem.estimate` when there is one, and not from zero."""

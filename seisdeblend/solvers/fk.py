@@ -11,10 +11,9 @@ from pydantic import Field, model_validator
 
 from seisdeblend.array_types import Samples, Shape
 from seisdeblend.geometry.layout import Panel
-from seisdeblend.operators.blending import Blending
 from seisdeblend.operators.fourier import SHORTEST_SPACE, SHORTEST_TIME, FourierShrinkage
 from seisdeblend.operators.kernels.lanes import FLOATS, allocate
-from seisdeblend.problem.problem import Gather, ProblemShape
+from seisdeblend.problem.problem import Problem, ProblemShape
 from seisdeblend.problem.spectrum import dominant_frequency, nearest_power_of_two
 from seisdeblend.solvers.common.bursts import BurstWeighting
 from seisdeblend.solvers.common.inversion import (
@@ -70,32 +69,30 @@ class FkSettings(InversionSettings):
         robust = str(values.get("robust")).lower() in ("true", "t", "yes", "y", "on", "1")
         return {"add_residual": False, **values} if robust else values
 
-    def resources(self, outline: ProblemShape) -> ResourceEstimate:
-        panels, time = self.panels(outline), SHORTEST_TIME * 2
-        padded = [_Frame.around(panel, outline.samples, self, time).shape for panel in panels]
-        work = sum(prod(shape) * (4e-9 if len(shape) == 2 else 12e-9) for shape in padded)
+    def resources(self, shape: ProblemShape) -> ResourceEstimate:
+        panels, time = self.panels(shape), SHORTEST_TIME * 2
+        padded = [_Frame.around(panel, shape.time.solved, self, time).shape for panel in panels]
+        work = sum(prod(frame) * (4e-9 if len(frame) == 2 else 12e-9) for frame in padded)
         return ResourceEstimate(
-            10 * sum(map(prod, padded)), work * self.planned_iterations(outline.fold)
+            10 * sum(map(prod, padded)), work * self.planned_iterations(shape.blending_fold)
         )
 
-    def panels(self, outline: ProblemShape) -> list[Panel]:
-        return list(outline.layout.lines() if self.window_lines == 1 else outline.layout.panels)
+    def panels(self, shape: ProblemShape) -> list[Panel]:
+        return list(shape.layout.lines() if self.window_lines == 1 else shape.layout.panels)
 
 
-def solve(gather: Gather, settings: FkSettings) -> Solution:
+def solve(problem: Problem, settings: FkSettings) -> Solution:
     """Find d with Γd = b and few large coefficients c in its windowed Fourier transform.
 
     Each iteration honours the recording, and then shrinks c by max(0, 1 − λ²/|c|²), with a
     threshold λ that falls from near the largest coefficient to below the weakest signal.
     """
-    period = 1 / dominant_frequency(gather)
+    period = 1 / dominant_frequency(problem)
     seconds = settings.window_time or _PERIODS_IN_WINDOW * period
-    model = _SparseTraces(gather, settings, nearest_power_of_two(seconds / gather.interval))
-    schedule = ThresholdSchedule.falling(
-        gather, model.peak(gather.recording * gather.step), settings
-    )
-    weighting = BurstWeighting(gather, period) if settings.robust else None
-    return invert(gather, model, schedule, weighting)
+    model = _SparseTraces(problem, settings, nearest_power_of_two(seconds / problem.time.interval))
+    schedule = ThresholdSchedule.falling(problem, model, settings)
+    weighting = BurstWeighting(problem, period) if settings.robust else None
+    return invert(problem, model, schedule, weighting)
 
 
 @dataclass(frozen=True)
@@ -139,13 +136,13 @@ def _fit(length: int, wanted: int, least: int, margins: bool) -> tuple[int, int]
 class _SparseTraces:
     """The estimate as traces, frame after frame, in the two buffers that momentum needs."""
 
-    def __init__(self, gather: Gather, settings: FkSettings, time: int) -> None:
-        self._gather = gather
+    def __init__(self, problem: Problem, settings: FkSettings, time: int) -> None:
+        self._samples = problem.time.solved
         self._cycle: list[_Pass] = [[] for _ in range(1 + settings.alternate)]
         shared: dict[tuple[Shape, Shape], FourierShrinkage] = {}
         rows, first = [], 0
-        for panel in settings.panels(gather.outline):
-            frame = _Frame.around(panel, gather.samples, settings, time)
+        for panel in settings.panels(problem.shape):
+            frame = _Frame.around(panel, problem.time.solved, settings, time)
             for turn, window in zip(self._cycle, (frame.window, frame.halved()), strict=False):
                 if (frame.shape, window) not in shared:
                     shared[frame.shape, window] = FourierShrinkage(frame.shape, window)
@@ -154,23 +151,17 @@ class _SparseTraces:
             rows.append(first + frame.rows())
             first += shrinkage.rows
         self._rows = np.concatenate(rows)
-        self._lead = (frame.shape[-1] - gather.samples) // 2
+        self._lead = (frame.shape[-1] - problem.time.solved) // 2
         self._estimate = allocate(first * frame.shape[-1] // FLOATS).reshape(first, -1)
         self._previous = np.zeros_like(self._estimate)
-        self._blending = Blending(
-            gather.blending.starts,
-            gather.samples,
-            len(gather.recording),
-            self._rows[gather.layout.cells],
-            first,
-        )
+        self._blending = problem.blending.placed(self._rows[problem.layout.cells], first)
 
     def peak(self, update: Samples) -> float:
-        self._blending.add_cut(update, self._estimate, self._lead)
+        self._blending.add_pseudo_deblended(update, self._estimate, self._lead)
         return self._shrink(np.inf)  # which leaves the estimate at zero again
 
     def step(self, update: Samples, threshold: float, momentum: float) -> Samples:
-        self._blending.add_cut(update, self._estimate, self._lead)
+        self._blending.add_pseudo_deblended(update, self._estimate, self._lead)
         self._shrink(threshold)
         self._cycle.reverse()
         extrapolate(self._estimate.ravel(), self._previous.ravel(), momentum)
@@ -180,7 +171,7 @@ class _SparseTraces:
 
     def traces(self, cells: slice) -> Samples:
         self._previous, self._cycle = self._estimate, []  # make room for the copy
-        return self._estimate[self._rows[cells], self._lead : self._lead + self._gather.samples]
+        return self._estimate[self._rows[cells], self._lead : self._lead + self._samples]
 
     def _shrink(self, threshold: float) -> float:
         frames = self._cycle[0]
@@ -193,4 +184,5 @@ SOLVER = Solver(
     FkSettings,
     solve,
     rebuilds=True,
+    against_bursts={"robust": True},
 )

@@ -17,16 +17,15 @@ import numpy as np
 from pydantic import Field
 
 from seisdeblend.array_types import Mask, Samples, Shape
-from seisdeblend.geometry.layout import Panel
 from seisdeblend.operators.curves import spacing
-from seisdeblend.operators.windows import Windows
-from seisdeblend.problem.problem import Gather, ProblemShape
-from seisdeblend.solvers.common.denoising import DenoiserSettings, in_passes
-from seisdeblend.solvers.common.dips import Dips, Range, dominant_period
+from seisdeblend.operators.windows import WindowAxis
+from seisdeblend.problem.problem import Problem, ProblemShape
+from seisdeblend.solvers.common.denoising import DenoiserSettings, denoise
+from seisdeblend.solvers.common.dips import Range
 from seisdeblend.solvers.common.local_radon import Slownesses
+from seisdeblend.solvers.common.local_windows import LocalWindow, local_windows
 from seisdeblend.solvers.common.optimisers import admm, after
 from seisdeblend.solvers.common.plane_waves import PlaneWaves
-from seisdeblend.solvers.common.space_time_windows import Tiling, measure_dips
 from seisdeblend.solvers.contract import ResourceEstimate, Solution, Solver
 
 _WINDOW_PERIODS = 7
@@ -76,27 +75,29 @@ class GroupSettings(DenoiserSettings):
         {"passes": 6},
     )
 
-    def window_shape(self, panel: Panel) -> Shape:
-        """Shots along each axis of a panel in one window."""
-        sizes = (self.window_lines, self.window_shots)[-len(panel.shape) :]
-        return tuple(min(pair) for pair in zip(sizes, panel.shape, strict=True))
+    @property
+    def sizes(self) -> Shape:
+        return self.window_lines, self.window_shots
 
-    def ranges(self, panel: Panel) -> tuple[Range | None, ...]:
-        """The slownesses that are set for each axis of a panel."""
-        return (self.crossline_range, self.slowness_range)[-len(panel.shape) :]
+    @property
+    def ranges(self) -> tuple[Range | None, ...]:
+        return self.crossline_range, self.slowness_range
 
-    def resources(self, outline: ProblemShape) -> ResourceEstimate:
-        offsets, dips, _ = self.usual_window(outline)
-        panel = max(outline.layout.panels, key=lambda panel: prod(panel.shape))
-        shape, scanned = self.window_shape(panel), 1
+    def resources(self, shape: ProblemShape) -> ResourceEstimate:
+        offsets, dips, _ = self.usual_window(shape)
+        panel = max(shape.layout.panels, key=lambda panel: prod(panel.shape))
+        axes = len(panel.shape)
+        sizes, scanned = list(map(min, self.sizes[-axes:], panel.shape)), 1
         overlap = 3.0  # in time: windows overlap by half, and are padded
-        for size, length, ends in zip(shape, panel.shape, self.ranges(panel), strict=True):
+        for size, length, ends in zip(sizes, panel.shape, self.ranges[-axes:], strict=True):
             low, high = ends or dips.slownesses
             scanned *= dips.count((high - low) * (size - 1) * spacing(offsets), self.density)
             overlap *= 2 - size / length if size > 1 else 1
-        samples = outline.layout.cell_count * outline.samples
+        samples = shape.unknowns
         per_group = 2e-10 * scanned + self.inner_iterations * (8e-9 + 2e-10 * self.iterations)
-        batch = (150 * prod(shape) + 100 * self.iterations + 12 * scanned + 1500) * outline.samples
+        batch = (
+            150 * prod(sizes) + 100 * self.iterations + 12 * scanned + 1500
+        ) * shape.time.solved
         return ResourceEstimate(
             bytes=17 * samples + batch,
             seconds=self.passes * self.iterations * overlap * samples * per_group,
@@ -137,45 +138,20 @@ def pursue(waves: PlaneWaves, data: Samples, known: Mask, settings: GroupSetting
     return np.asarray(fitted * sizes)
 
 
-def solve(gather: Gather, settings: GroupSettings) -> Solution:
-    known = gather.known()
-    tilings = _tile(gather, settings)
+def solve(problem: Problem, settings: GroupSettings) -> Solution:
+    layout, interval = problem.layout, problem.time.interval
+    panels = layout.lines() if settings.window_lines == 1 else layout.panels
+    windows = list(local_windows(problem, panels, settings.sizes, settings.ranges))
+    size = round((settings.window_time or _WINDOW_PERIODS * windows[0].dips[0].period) / interval)
+    in_time = WindowAxis.cover(
+        problem.time.solved, min(max(size, _SHORTEST_WINDOW), problem.time.solved)
+    )
 
-    def denoise(noisy: Samples) -> Samples:
-        noisy *= known
-        merged = np.zeros_like(noisy)
-        for tiling in tilings:
-            for window in tiling.in_space:
-                data, mask = tiling.cut(noisy, window), tiling.cut(known, window)
-                waves = PlaneWaves(
-                    tiling.positions(window),
-                    tiling.dips,
-                    settings.density,
-                    data.shape[-1],
-                    gather.interval,
-                )
-                tiling.merge(pursue(waves, data, mask, settings), window, merged)
-        return merged
+    def fit(window: LocalWindow, noisy: Samples, known: Mask) -> Samples:
+        waves = PlaneWaves(window.positions, window.dips, settings.density, in_time.size, interval)
+        return in_time.merge(pursue(waves, in_time.split(noisy), in_time.split(known), settings))
 
-    return in_passes(gather, settings.passes, denoise)
-
-
-def _tile(gather: Gather, settings: GroupSettings) -> list[Tiling]:
-    records, layout = gather.records(), gather.layout
-    period = dominant_period(records, gather.interval)
-    samples = round((settings.window_time or _WINDOW_PERIODS * period) / gather.interval)
-    tilings = []
-    for panel in layout.lines() if settings.window_lines == 1 else layout.panels:
-        dips = [
-            Dips(period, ends)
-            if ends
-            else measure_dips(panel, records, axis, period, gather.interval)
-            for axis, ends in enumerate(settings.ranges(panel))
-        ]
-        in_space = Windows.cover(panel.shape, settings.window_shape(panel))
-        in_time = Windows.cover((gather.samples,), (max(samples, _SHORTEST_WINDOW),))
-        tilings.append(Tiling(panel, dips, in_space, in_time))
-    return tilings
+    return denoise(problem, settings.passes, windows, fit)
 
 
 def _mean_magnitudes(data: Samples, known: Mask) -> Samples:
@@ -197,4 +173,5 @@ SOLVER = Solver(
     GroupSettings,
     solve,
     rebuilds=True,
+    refines=True,
 )

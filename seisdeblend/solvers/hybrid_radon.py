@@ -18,21 +18,21 @@ from pydantic import Field, field_validator
 from seisdeblend.array_types import Reals
 from seisdeblend.operators.base import Operator, Sum
 from seisdeblend.operators.curves import CONICAL, HYPERBOLIC, Moveout
-from seisdeblend.operators.windowed import WindowedOperator
-from seisdeblend.problem.problem import Gather, ProblemShape
+from seisdeblend.operators.windows import WindowedOperator
+from seisdeblend.problem.problem import Problem, ProblemShape
 from seisdeblend.solvers.common.dips import Dips, Range
 from seisdeblend.solvers.common.local_radon import (
-    Patch,
     RadonSettings,
     Slownesses,
     WindowShots,
     count_curves,
     fired,
+    line_windows,
     parameter_range,
-    patches,
     span,
     unit_radon,
 )
+from seisdeblend.solvers.common.local_windows import LocalWindow
 from seisdeblend.solvers.common.optimisers import irls
 from seisdeblend.solvers.contract import ResourceEstimate, Solution, Solver
 
@@ -122,53 +122,59 @@ class HybridSettings(RadonSettings):
                 families.append((apex, (0.0, max(-low, high))))
         return families
 
-    def resources(self, outline: ProblemShape) -> ResourceEstimate:
-        offsets, dips, windows = self.usual_window(outline)
+    def resources(self, shape: ProblemShape) -> ResourceEstimate:
+        offsets, dips, windows = self.usual_window(shape)
         model = seconds = 0.0
         for moveout in self.moveouts.values():
             for apex, ends in self.families(moveout, offsets, dips):
                 curves = windows * count_curves(moveout, ends, offsets - apex, dips, self.density)
                 per_sample = len(offsets) * (2.5e-9 if moveout.stretches else 0.25e-9) + 4e-9
-                model += curves * (outline.samples + 2 * len(offsets))
-                seconds += curves * outline.samples * per_sample + windows * 5e-5
+                model += curves * (shape.time.solved + 2 * len(offsets))
+                seconds += curves * shape.time.solved * per_sample + windows * 5e-5
         return ResourceEstimate(
-            bytes=36 * model + 30 * outline.layout.cell_count * outline.samples,
+            bytes=36 * model + 30 * shape.unknowns,
             seconds=self.iterations * (self.inner_iterations + 1) * seconds,
         )
 
 
-def solve(gather: Gather, settings: HybridSettings) -> Solution:
-    windows = list(patches(gather, gather.records(), settings))
+def solve(problem: Problem, settings: HybridSettings) -> Solution:
+    windows = line_windows(problem, settings)
     hybrid = Sum(
-        [_basis(moveout, windows, gather, settings) for moveout in settings.moveouts.values()]
+        [_basis(moveout, windows, problem, settings) for moveout in settings.moveouts.values()]
     )
     steps = irls(
-        gather.blending @ hybrid,
-        gather.recording,
-        gather.recorded,
+        problem.blending @ hybrid,
+        problem.recording,
+        problem.recorded,
         settings.sparsity,
         settings.inner_iterations,
     )
     history = []
     for step in islice(steps, settings.iterations):
-        history.append(gather.misfit((gather.recording - step.predicted) * gather.recorded))
-    parts = [part * fired(gather) for part in hybrid.parts(step.model)]
+        history.append(problem.misfit((problem.recording - step.predicted) * problem.recorded))
+    parts = [part * fired(problem) for part in hybrid.parts(step.model)]
     return Solution(
         np.sum(parts, axis=0), history, dict(zip(settings.moveouts, parts, strict=True))
     )
 
 
 def _basis(
-    moveout: Moveout, windows: list[Patch], gather: Gather, settings: HybridSettings
+    moveout: Moveout, windows: list[LocalWindow], problem: Problem, settings: HybridSettings
 ) -> Operator:
     """The apex-shifted transform of one moveout, over every window of the gather."""
     decay = settings.decay if moveout is CONICAL else 0.0
     pieces = []
-    for patch in windows:
-        for apex, ends in settings.families(moveout, patch.offsets, patch.dips):
-            curves = span(moveout, ends, patch, settings.density, apex)
-            pieces.append((patch.window, unit_radon(replace(curves, decay=decay), patch, gather)))
-    return WindowedOperator(pieces, gather.blending.model_shape)
+    for window in windows:
+        for apex, ends in settings.families(moveout, window.offsets, window.dips[0]):
+            curves = span(moveout, ends, window, settings.density, apex)
+            pieces.append(
+                (
+                    window.cells,
+                    window.taper,
+                    unit_radon(replace(curves, decay=decay), window, problem),
+                )
+            )
+    return WindowedOperator(pieces, problem.blending.model_shape)
 
 
 SOLVER = Solver(

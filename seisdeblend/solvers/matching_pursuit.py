@@ -16,9 +16,10 @@ from seisdeblend.array_types import Mask, Samples
 from seisdeblend.operators.curves import LINEAR
 from seisdeblend.operators.radon import Radon
 from seisdeblend.operators.robust import RobustResidual
-from seisdeblend.problem.problem import Gather, ProblemShape
+from seisdeblend.problem.problem import Problem, ProblemShape
 from seisdeblend.solvers.common.denoising import DenoiserSettings, along_lines
-from seisdeblend.solvers.common.local_radon import Patch, WindowShots, count_curves, span
+from seisdeblend.solvers.common.local_radon import WindowShots, count_curves, span
+from seisdeblend.solvers.common.local_windows import LocalWindow
 from seisdeblend.solvers.contract import ResourceEstimate, Solution, Solver
 
 _NEARLY = 0.5  # of the strongest rival: an atom so large need not wait for another scan
@@ -52,16 +53,16 @@ class PursuitSettings(DenoiserSettings):
         {"passes": 6},
     )
 
-    def resources(self, outline: ProblemShape) -> ResourceEstimate:
-        offsets, dips, windows = self.usual_window(outline)
+    def resources(self, shape: ProblemShape) -> ResourceEstimate:
+        offsets, dips, windows = self.usual_window(shape)
         curves = count_curves(LINEAR, dips.slownesses, offsets, dips, self.density)
         per_product = {1.0: 3e-9, 2.0: 1.5e-9}.get(self.power, 4e-8) * len(offsets)
         scans = self.passes * self.iterations * windows
         return ResourceEstimate(
-            bytes=17 * outline.layout.cell_count * outline.samples
-            + (curves + 2 * len(offsets)) * 16 * outline.samples
+            bytes=17 * shape.unknowns
+            + (curves + 2 * len(offsets)) * 16 * shape.time.solved
             + 100 * curves * len(offsets),
-            seconds=scans * ((curves + 3) * per_product * outline.samples + 1e-4),
+            seconds=scans * ((curves + 3) * per_product * shape.time.solved + 1e-4),
         )
 
 
@@ -86,13 +87,15 @@ def pursue(radon: Radon, data: Samples, known: Mask, settings: PursuitSettings) 
     return model
 
 
-def solve(gather: Gather, settings: PursuitSettings) -> Solution:
-    def fit(patch: Patch, noisy: Samples, known: Mask) -> Samples:
-        curves = span(LINEAR, patch.dips.slownesses, patch, settings.density)
-        radon = Radon(curves, patch.offsets, gather.samples, gather.interval, centred=True)
+def solve(problem: Problem, settings: PursuitSettings) -> Solution:
+    def fit(window: LocalWindow, noisy: Samples, known: Mask) -> Samples:
+        curves = span(LINEAR, window.dips[0].slownesses, window, settings.density)
+        radon = Radon(
+            curves, window.offsets, problem.time.solved, problem.time.interval, centred=True
+        )
         return radon.forward(pursue(radon, noisy, known, settings))
 
-    return along_lines(gather, settings, fit)
+    return along_lines(problem, settings, fit)
 
 
 SOLVER = Solver(
@@ -100,4 +103,5 @@ SOLVER = Solver(
     "Denoises by robust matching pursuit over local linear events.",
     PursuitSettings,
     solve,
+    refines=True,
 )

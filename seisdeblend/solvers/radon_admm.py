@@ -6,7 +6,7 @@ from functools import partial
 
 from pydantic import Field
 
-from seisdeblend.problem.problem import Gather
+from seisdeblend.problem.problem import Problem
 from seisdeblend.solvers.common.optimisers import admm
 from seisdeblend.solvers.common.sparse_radon import SparseRadonSettings, sparse_radon
 from seisdeblend.solvers.contract import Solution, Solver
@@ -26,16 +26,20 @@ class AdmmSettings(SparseRadonSettings):
     )
 
 
-def solve(gather: Gather, settings: AdmmSettings) -> Solution:
+def solve(problem: Problem, settings: AdmmSettings) -> Solution:
     optimiser = partial(
         admm,
         sparsity=settings.sparsity,
         inner_iterations=settings.inner_iterations,
         penalty=settings.penalty,
     )
-    return sparse_radon(gather, settings, optimiser)
+    return sparse_radon(problem, settings, optimiser)
 
 
 SOLVER = Solver(
-    "radon-admm", "Denoises with an l1-l1 sparse Radon transform, by ADMM.", AdmmSettings, solve
+    "radon-admm",
+    "Denoises with an l1-l1 sparse Radon transform, by ADMM.",
+    AdmmSettings,
+    solve,
+    refines=True,
 )

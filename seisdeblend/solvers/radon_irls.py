@@ -6,7 +6,7 @@ from functools import partial
 
 from pydantic import Field
 
-from seisdeblend.problem.problem import Gather
+from seisdeblend.problem.problem import Problem
 from seisdeblend.solvers.common.optimisers import irls
 from seisdeblend.solvers.common.sparse_radon import SparseRadonSettings, sparse_radon
 from seisdeblend.solvers.contract import Solution, Solver
@@ -19,13 +19,17 @@ class IrlsSettings(SparseRadonSettings):
     )
 
 
-def solve(gather: Gather, settings: IrlsSettings) -> Solution:
+def solve(problem: Problem, settings: IrlsSettings) -> Solution:
     optimiser = partial(
         irls, sparsity=settings.sparsity, inner_iterations=settings.inner_iterations
     )
-    return sparse_radon(gather, settings, optimiser)
+    return sparse_radon(problem, settings, optimiser)
 
 
 SOLVER = Solver(
-    "radon-irls", "Denoises with an l1-l1 sparse Radon transform, by IRLS.", IrlsSettings, solve
+    "radon-irls",
+    "Denoises with an l1-l1 sparse Radon transform, by IRLS.",
+    IrlsSettings,
+    solve,
+    refines=True,
 )

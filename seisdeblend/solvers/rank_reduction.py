@@ -13,14 +13,13 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from seisdeblend.array_types import Indices, Reals, Samples, Shape
+from seisdeblend.array_types import Indices, Samples, Shape
 from seisdeblend.errors import InputError
 from seisdeblend.geometry.layout import Layout
-from seisdeblend.operators.blending import Blending
 from seisdeblend.operators.low_rank import Matrices, Matrix, randomized_qr, truncated_svd
 from seisdeblend.operators.slices import FrequencySlices, slice_frequencies
 from seisdeblend.operators.windows import WindowAxis
-from seisdeblend.problem.problem import Gather, ProblemShape
+from seisdeblend.problem.problem import Blending, Problem, ProblemShape
 from seisdeblend.problem.spectrum import dominant_frequency, highest_frequency
 from seisdeblend.solvers.common.inversion import (
     InversionSettings,
@@ -88,65 +87,63 @@ class RankReductionSettings(InversionSettings):
         default = _WHOLE if self.as_printed(layout) else 48 if layout.is_gridded else 32
         return self.window_lines or default, self.window_shots or default
 
-    def resources(self, outline: ProblemShape) -> ResourceEstimate:
-        if self.min_frequency >= 0.5 / outline.interval:
+    def resources(self, shape: ProblemShape) -> ResourceEstimate:
+        if self.min_frequency >= 0.5 / shape.time.interval:
             raise InputError(
-                f"min_frequency is above the Nyquist frequency, {0.5 / outline.interval:g} Hz"
+                f"min_frequency is above the Nyquist frequency, {0.5 / shape.time.interval:g} Hz"
             )
-        samples = outline.layout.cell_count * outline.samples
+        samples = shape.unknowns
         cost = {"subspace": 25e-9, "rqrd": 100e-9, "svd": 700e-9}[self.method]
-        cost *= 1 if outline.layout.is_gridded else 10
+        cost *= 1 if shape.layout.is_gridded else 10
         # Hankel matrices repeat their samples, and so have many more singular vectors to keep.
-        size = 22 if outline.layout.is_gridded else 100
+        size = 22 if shape.layout.is_gridded else 100
         return ResourceEstimate(
-            size * samples, cost * samples * self.planned_iterations(outline.fold)
+            size * samples, cost * samples * self.planned_iterations(shape.blending_fold)
         )
 
 
 def solve(
-    gather: Gather, settings: RankReductionSettings, splitter: BandSplitter | None = None
+    problem: Problem, settings: RankReductionSettings, splitter: BandSplitter | None = None
 ) -> Solution:
     """Minimise |b − Γd|² while each frequency's matrix of shots has low rank.
 
     Each iteration takes a gradient step, and projects every slice (the paper's algorithm 1).
     """
-    problem = _Problem.of(gather, settings)
-    make = partial(_Band, problem)
+    make = partial(_Band, _Setup.of(problem, settings))
     model = splitter(make) if splitter else make(0, 1)
     if settings.method == "subspace":
-        schedule = ThresholdSchedule.falling(
-            gather, model.peak(gather.recording * gather.step), settings
-        )
+        schedule = ThresholdSchedule.falling(problem, model, settings)
     else:
-        count = settings.planned_iterations(gather.fold)
+        count = settings.planned_iterations(problem.blending_fold)
         schedule = ThresholdSchedule(np.zeros(count), settings.momentum or 0.0, settings.tolerance)
-    return invert(gather, model, schedule)
+    return invert(problem, model, schedule)
 
 
 @dataclass(frozen=True)
-class _Problem:
+class _Setup:
     """All that a band needs but the recording. It is small, and is sent to each worker once."""
 
     settings: RankReductionSettings
     layout: Layout
-    starts: Reals
-    length: int
+    blending: Blending
     time: WindowAxis
     bins: Indices
 
     @classmethod
-    def of(cls, gather: Gather, settings: RankReductionSettings) -> _Problem:
-        seconds = settings.window_time or _PERIODS_IN_WINDOW / dominant_frequency(gather)
-        size = max(8, 2 * round(seconds / gather.interval / 2))
-        if size >= gather.samples or (
-            settings.as_printed(gather.layout) and not settings.window_time
+    def of(cls, problem: Problem, settings: RankReductionSettings) -> _Setup:
+        seconds = settings.window_time or _PERIODS_IN_WINDOW / dominant_frequency(problem)
+        size = max(8, 2 * round(seconds / problem.time.interval / 2))
+        if size >= problem.time.solved or (
+            settings.as_printed(problem.layout) and not settings.window_time
         ):
-            time = WindowAxis.cover(gather.samples, gather.samples + gather.samples % 2, overlap=0)
+            time = WindowAxis.cover(
+                problem.time.solved, problem.time.solved + problem.time.solved % 2, overlap=0
+            )
         else:
-            time = WindowAxis.cover(gather.samples, size)
-        frequencies = slice_frequencies(time.size, gather.interval)
+            time = WindowAxis.cover(problem.time.solved, size)
+        frequencies = slice_frequencies(time.size, problem.time.interval)
         # A window smears the band's edge over a bin or two.
-        highest = settings.max_frequency or highest_frequency(gather) + 4 * frequencies[0]
+        highest = settings.max_frequency or highest_frequency(problem) + 4 * frequencies[0]
         bins = np.flatnonzero((frequencies >= settings.min_frequency) & (frequencies <= highest))
         if not len(bins):
             raise InputError(
@@ -154,24 +151,24 @@ class _Problem:
                 "widen the band, or lengthen window_time"
             )
         layout = Layout(
-            tuple(replace(panel, positions=None) for panel in gather.layout.panels),
-            gather.layout.cells,
+            tuple(replace(panel, positions=None) for panel in problem.layout.panels),
+            problem.layout.cells,
         )
-        return cls(settings, layout, gather.blending.starts, len(gather.recording), time, bins)
+        return cls(settings, layout, problem.blending, time, bins)
 
 
 class _Band:
     """Every n-th frequency of the estimate, from the k-th on, held as slices."""
 
-    def __init__(self, problem: _Problem, k: int, n: int) -> None:
-        self._settings, self._bins = problem.settings, problem.bins[k::n]
-        layout, self._length = problem.layout, problem.length
-        self._transform = FrequencySlices(problem.time, self._bins, layout.cell_count)
+    def __init__(self, setup: _Setup, k: int, n: int) -> None:
+        self._settings, self._bins = setup.settings, setup.bins[k::n]
+        layout, self._length = setup.layout, setup.blending.data_shape[0]
+        self._transform = FrequencySlices(setup.time, self._bins, layout.cell_count)
         panels = [(panel.first, panel.shape) for panel in layout.panels]
         self._matrices = Matrices.cover(panels, self._settings.window(layout))
         self._slices = np.zeros(self._transform.model_shape, np.float32)
         self._previous = np.zeros_like(self._slices)
-        self._blocks = _blocks(problem)
+        self._blocks = _blocks(setup)
         self._iteration = 0
         if self._settings.method == "subspace":
             rank = min(self._settings.rank or 12, *self._matrices.shares.shape[1:])
@@ -210,7 +207,7 @@ class _Band:
 
     def _add(self, update: Samples) -> None:
         for cells, blending in self._blocks:
-            self._transform.add_slices(blending.cut(update), self._slices[..., cells])
+            self._transform.add_slices(blending.pseudo_deblend(update), self._slices[..., cells])
 
     def _reduce(self, random: np.random.Generator, matrix: Matrix) -> Matrix:
         side = min(matrix.shape)
@@ -231,22 +228,17 @@ class _Band:
         )
 
 
-def _blocks(problem: _Problem) -> list[tuple[slice, Blending]]:
+def _blocks(setup: _Setup) -> list[tuple[slice, Blending]]:
     """Runs of cells that fit the cache as traces, each with the blending of its own shots."""
-    cells, samples = problem.layout.cells, problem.time.length
+    cells, samples = setup.layout.cells, setup.time.length
     order = np.argsort(cells, kind="stable")
     edges = np.append(
-        np.arange(0, problem.layout.cell_count, max(64, _BLOCK_SAMPLES // samples)),
-        problem.layout.cell_count,
+        np.arange(0, setup.layout.cell_count, max(64, _BLOCK_SAMPLES // samples)),
+        setup.layout.cell_count,
     )
     members = np.split(order, np.searchsorted(cells[order], edges[1:-1]))
     return [
-        (
-            slice(first, last),
-            Blending(
-                problem.starts[shots], samples, problem.length, cells[shots] - first, last - first
-            ),
-        )
+        (slice(first, last), setup.blending.placed(cells[shots] - first, last - first, shots))
         for first, last, shots in zip(edges[:-1], edges[1:], members, strict=True)
     ]
 

@@ -8,6 +8,8 @@ from typing import Any, Literal
 import numpy as np
 
 from seisdeblend.array_types import Indices, Reals
+from seisdeblend.geometry.arrange import arrange, describe
+from seisdeblend.geometry.grid import SourceGrid
 
 NANOSECONDS = 1_000_000_000
 
@@ -62,6 +64,13 @@ class Catalogue:
     def times(self) -> Reals:
         """Seconds after firing of each sample."""
         return self.delay + self.interval * np.arange(self.samples)
+
+    def source_grid(self) -> tuple[SourceGrid, str]:
+        """The shots in spatial order, and that arrangement in a sentence."""
+        sources = self.sources
+        known = (sources.positions, sources.lines, sources.points, sources.guns)
+        grid, origin = arrange(len(sources.numbers), *known, towed=self.receivers.towed)
+        return grid, describe(grid, origin)
 
     def attributes(self) -> dict[str, Any]:
         return {

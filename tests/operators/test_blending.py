@@ -27,7 +27,7 @@ def test_whole_samples_are_summed_exactly():
 
 def test_a_reshoot_is_averaged_when_records_are_cut():
     blending = Blending([0, 2], samples=2, length=4, cells=[1, 1], cell_count=2)
-    assert blending.cut(np.array([1, 2, 5, 8])).tolist() == [[0, 0], [3, 5]]
+    assert blending.pseudo_deblend(np.array([1, 2, 5, 8])).tolist() == [[0, 0], [3, 5]]
 
 
 @pytest.mark.parametrize("start", [10.01, 10.25, 10.5, 10.9])

@@ -8,8 +8,7 @@ from hypothesis import strategies as st
 
 from seisdeblend.operators.curves import CONICAL, HYPERBOLIC, LINEAR, PARABOLIC, Curves
 from seisdeblend.operators.radon import Radon
-from seisdeblend.operators.windowed import WindowedOperator
-from seisdeblend.operators.windows import Windows
+from seisdeblend.operators.windows import WindowedOperator, Windows
 
 OFFSETS = np.array([-310.0, -171.3, -20.5, 3.0, 97.7, 260.1, 411.9])
 MOVEOUTS = {
@@ -90,17 +89,21 @@ def test_holds_no_table_of_curves_by_traces_by_samples(moveout):
     assert peak < 100 * 100 * 2000 / 3
 
 
-def test_a_patchwork_adds_the_tapered_data_of_its_windows(rng):
+def test_a_windowed_operator_adds_the_tapered_data_of_its_windows(rng):
     offsets = np.sort(rng.uniform(0, 400, 21))
     curves = Curves(LINEAR, [0.0, 2e-4])
     windows = list(Windows.cover((21,), (8,)))
-    patchwork = WindowedOperator(
-        [(w, Radon(curves, offsets[w.region], 40, DT)) for w in windows], (21, 40)
+    windowed = WindowedOperator(
+        [
+            (np.arange(21)[w.region], w.taper[:, None], Radon(curves, offsets[w.region], 40, DT))
+            for w in windows
+        ],
+        (21, 40),
     )
     model, tapers = rng.standard_normal((2, 40)), np.zeros(21)
     for window in windows:
         tapers[window.region] += window.taper
     expected = tapers[:, None] * Radon(curves, offsets, 40, DT).forward(model)
-    found = patchwork.forward(np.tile(model.ravel(), len(windows)))
+    found = windowed.forward(np.tile(model.ravel(), len(windows)))
     np.testing.assert_allclose(found, expected, atol=1e-5)
-    assert_adjoint(patchwork)
+    assert_adjoint(windowed)

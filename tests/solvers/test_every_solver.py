@@ -1,11 +1,13 @@
 """What holds for every registered solver, a new one too."""
 
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pytest
 from helpers import DT, dithered, events, hyperbolas, pseudo_deblend, snr
+from surveys import problem_of, single_line
 
 from seisdeblend import InputError, deblend_gather
 from seisdeblend.solvers.registry import SOLVERS, configure
@@ -78,6 +80,14 @@ def test_works_on_a_grid_and_rebuilds_if_it_says_so(solver, rng):
         assert snr(truth[missing], found[missing]) > 9
     else:
         assert not found[missing].any()
+
+
+def test_a_solver_that_says_so_goes_on_from_a_starting_estimate(solver):
+    method, settings = configure(solver, {"iterations": 3})
+    problem = problem_of(RECORDS, TIMES, single_line(40, OFFSETS))
+    cold = method.solve(problem, settings)
+    warm = method.solve(replace(problem, estimate=cold.traces), settings)
+    assert warm.history[0] < cold.history[0] if method.refines else warm.history == cold.history
 
 
 def test_settings_are_strict_and_described(solver):

@@ -5,6 +5,7 @@ from surveys import single_line
 
 from seisdeblend import InputError, deblend_gather
 from seisdeblend.problem.problem import ProblemShape
+from seisdeblend.problem.time_axes import TimeAxes
 from seisdeblend.solvers.registry import configure
 
 DENOISERS = ["radon-admm", "radon-irls", "matching-pursuit", "group-sparse"]
@@ -166,7 +167,7 @@ def test_refuses_a_model_too_large_for_memory(solver):
 def test_the_projected_cost_grows_in_step_with_the_shots(solver):
     few, many = (
         configure(solver, {})[1].resources(
-            ProblemShape(single_line(n, 25.0 * np.arange(n)), 1000, DT, 2)
+            ProblemShape(single_line(n, 25.0 * np.arange(n)), TimeAxes(DT, 1000), 2)
         )
         for n in (20_000, 200_000)
     )

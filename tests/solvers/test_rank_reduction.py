@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 from helpers import DT, dithered, events, pseudo_deblend, snr
+from surveys import problem_of
 
 from seisdeblend import InputError, deblend_gather
 from seisdeblend.geometry.layout import Layout, Panel
 from seisdeblend.pipeline.engine.bands import Bands
-from seisdeblend.problem.problem import Gather
 from seisdeblend.solvers import rank_reduction
 
 POSITIONS = 12.5 * np.stack(np.indices((24, 24)), axis=-1)
@@ -24,14 +24,14 @@ def test_two_plane_waves_are_recovered(method, rank):
 @pytest.mark.parametrize("count", [3, 40])
 def test_the_result_does_not_depend_on_how_frequencies_are_split(method, count):
     layout = Layout((Panel(0, (24, 24), None),), np.arange(576))
-    gather = Gather.from_records(RECORDS.reshape(576, -1), TIMES.ravel(), DT, layout)
+    problem = problem_of(RECORDS.reshape(576, -1), TIMES.ravel(), layout)
     settings = rank_reduction.RankReductionSettings(method=method, iterations=8)
 
-    def spread(make):
+    def splitter(make):
         bands = [make(band, count) for band in range(count)]
         return Bands(lambda name, *arguments: [getattr(band, name)(*arguments) for band in bands])
 
-    whole, split = (rank_reduction.solve(gather, settings, how).traces for how in (None, spread))
+    whole, split = (rank_reduction.solve(problem, settings, how).traces for how in (None, splitter))
     assert snr(whole, split) > 80
 
 

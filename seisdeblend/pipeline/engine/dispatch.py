@@ -11,10 +11,11 @@ from seisdeblend.deploy.progress import progress
 from seisdeblend.deploy.workers import Task, WorkerLostError, Workers
 from seisdeblend.errors import CorruptStoreError, InputError, listed
 from seisdeblend.pipeline.engine.bands import solve_in_bands
-from seisdeblend.pipeline.engine.ledger import Status
+from seisdeblend.pipeline.engine.ledger import Entry, Failed, Status
+from seisdeblend.pipeline.engine.partition import WorkUnit
 from seisdeblend.pipeline.engine.solve import Run
 from seisdeblend.pipeline.engine.verify import verify
-from seisdeblend.pipeline.engine.write import Solve, failure, join_tiles, solve_batch, solve_tile
+from seisdeblend.pipeline.engine.write import Solve, failure, join_tiles, record, solve_unit
 from seisdeblend.store.measures import MeasureTable
 
 Staged = dict[int, set[int]]
@@ -54,54 +55,44 @@ def solve_pending(
 ) -> None:
     """Solve the wanted gathers that are not done, and enter each in `status`."""
     solve = partial(solve_in_bands, run, workers) if in_bands else None
-    receivers_of = _tasks(run, wanted & ~status.done, staged, solve)
+    tasks = _tasks(run, wanted & ~status.done, staged, solve)
+    units = {task: task.arguments[1] for task in tasks if task.function is solve_unit}
 
-    def size(task: Task) -> int:
-        return 0 if task.function is join_tiles else len(receivers_of[task])
-
-    with progress("deblending", sum(map(size, receivers_of))) as advance:
+    with progress("deblending", sum(len(unit.receivers) for unit in units.values())) as advance:
 
         def enter(task: Task, outcome: Any) -> None:
             run.result.lock.check()
             if isinstance(outcome, WorkerLostError | CorruptStoreError | MemoryError):
-                outcome = _record_failure(run, task, receivers_of[task], outcome)
+                outcome = _record_failure(run, task, failure(outcome))
             elif isinstance(outcome, BaseException):
                 raise outcome  # such as a full disk, which the other tasks would meet too
-            status.enter(outcome or {})
-            advance(size(task))
+            status.enter(outcome)
+            advance(len(units[task].receivers) if task in units else 0)
 
         if in_bands:  # this process leads, and the workers hold the bands
-            for task in receivers_of:
+            for task in tasks:
                 enter(task, task.function(*task.arguments))
         else:
-            workers.run(list(receivers_of), enter)
+            workers.run(tasks, enter)
 
 
-def _tasks(run: Run, pending: Mask, staged: Staged, solve: Solve | None) -> dict[Task, list[int]]:
-    """Each task, with the receivers that it serves."""
-    tasks = {}
-    for batch in run.ledger.batches():
-        if not (receivers := [receiver for receiver in batch if pending[receiver]]):
-            continue
-        if run.tile_count == 1:
-            tasks[Task(solve_batch, (run, batch, receivers, solve))] = receivers
-            continue
-        left = sorted(set(range(run.tile_count)) - staged.get(batch.start, set()))
-        tiles = tuple(Task(solve_tile, (run, batch.start, tile, solve)) for tile in left)
-        tasks |= dict.fromkeys((*tiles, Task(join_tiles, (run, batch.start), tiles)), receivers)
+def _tasks(run: Run, pending: Mask, staged: Staged, solve: Solve | None) -> list[Task]:
+    tasks = []
+    for core in run.partition.members():
+        receivers, solving = core[pending[core]].tolist(), []
+        for tile in range(run.tile_count):
+            if left := tuple(r for r in receivers if tile not in staged.get(r, ())):
+                solving.append(Task(solve_unit, (run, WorkUnit(left, tile), solve)))
+        tasks += solving
+        if run.tile_count > 1:
+            tasks += [Task(join_tiles, (run, receiver), tuple(solving)) for receiver in receivers]
     return tasks
 
 
-def _record_failure(run: Run, task: Task, receivers: list[int], error: Exception) -> Any:
+def _record_failure(run: Run, task: Task, failed: Failed) -> dict[int, Entry]:
     """Write the record that a task could not write itself."""
-    if task.function is solve_tile:
-        run.ledger.write_tile(receivers[0], task.arguments[2], failure(error))
-        return None
-    batch = next(batch for batch in run.ledger.batches() if receivers[0] in batch)
-    entries = dict.fromkeys(receivers, failure(error)) | {
-        receiver: entry
-        for receiver, entry in run.ledger.read(batch).items()
-        if receiver not in receivers
-    }
-    run.ledger.write(batch, entries)
-    return entries
+    subject = task.arguments[1]
+    if task.function is solve_unit:
+        return record(run, subject, dict.fromkeys(subject.receivers, failed))
+    run.ledger.write(run.ledger.batch_of(subject), {subject: failed})
+    return {subject: failed}

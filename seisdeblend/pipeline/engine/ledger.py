@@ -36,10 +36,11 @@ class Ledger:
 
     result: ResultStore
 
-    def batches(self) -> list[range]:
-        """The receivers of each task."""
-        count, size = self.result.catalogue.shape[0], self.result.chunking.shard[0]
-        return [range(first, min(first + size, count)) for first in range(0, count, size)]
+    def batch_of(self, receiver: int) -> range:
+        """The receivers that share files, and so a record, with this one."""
+        size = self.result.chunking.shard[0]
+        first = receiver - receiver % size
+        return range(first, min(first + size, self.result.catalogue.shape[0]))
 
     def read(self, batch: range) -> dict[int, Entry]:
         content = self.result.recorded(_batch_name(batch)) or {}
@@ -62,7 +63,7 @@ class Ledger:
     def begun(self) -> list[range]:
         """The batches that have a record, of their own or of a tile."""
         receivers = {int(name.split("-")[1]) for name in self.result.record_names()}
-        return [batch for batch in self.batches() if batch.start in receivers]
+        return [self.batch_of(receiver) for receiver in sorted(receivers)]
 
     def status(self) -> Status:
         status = Status(MeasureTable.empty(self.result.catalogue.shape[0]))

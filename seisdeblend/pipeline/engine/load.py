@@ -1,21 +1,21 @@
-"""From a survey store to the gathers that solvers take."""
+"""From a survey store to the problems that solvers take."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from math import ceil
 
 import numpy as np
 
-from seisdeblend.array_types import Indices, Mask, Reals, Samples
+from seisdeblend.array_types import Indices, Mask, Samples
 from seisdeblend.errors import CorruptStoreError, InputError
-from seisdeblend.geometry.arrange import arrange
 from seisdeblend.geometry.grid import SourceGrid
 from seisdeblend.geometry.layout import Layout
 from seisdeblend.pipeline.engine.partition import overlapping
-from seisdeblend.problem.problem import Gather, ProblemShape
+from seisdeblend.problem.problem import Problem, ProblemShape
+from seisdeblend.problem.recording import Recording
+from seisdeblend.problem.time_axes import TimeAxes
 from seisdeblend.store.catalogue import NANOSECONDS, Catalogue
 from seisdeblend.store.checksums import checksum
 from seisdeblend.store.survey_store import Records, SurveyStore
@@ -30,39 +30,27 @@ class Shooting:
 
     @classmethod
     def of(cls, catalogue: Catalogue) -> tuple[Shooting, str]:
-        """Work out the geometry, and say what it came from."""
-        sources = catalogue.sources
-        if sources.firing_times is None:
+        """Work out the geometry, and describe it."""
+        if catalogue.sources.firing_times is None:
             raise InputError(
                 "this survey has no firing times, so there is nothing to separate. Ingest it "
                 "with --shots LOG, or blend it numerically with `seisdeblend blend`."
             )
-        known = (sources.positions, sources.lines, sources.points, sources.guns)
-        grid, origin = arrange(len(sources.numbers), *known, towed=catalogue.receivers.towed)
-        return cls(catalogue, grid), origin
+        grid, geometry = catalogue.source_grid()
+        return cls(catalogue, grid), geometry
 
     @cached_property
     def firing_times(self) -> Indices:
         return np.asarray(self.catalogue.sources.firing_times)
 
-    @cached_property
-    def lead(self) -> int:
-        """Samples solved for ahead of a delayed record: a shot sounds in others' records then."""
-        return max(0, ceil(self.catalogue.delay / self.catalogue.interval - 1e-6))
-
     @property
-    def samples(self) -> int:
-        return self.lead + self.catalogue.samples
-
-    @property
-    def start(self) -> float:
-        """Seconds from firing to the first sample that is solved for."""
-        return self.catalogue.delay - self.lead * self.catalogue.interval
+    def time(self) -> TimeAxes:
+        return TimeAxes(self.catalogue.interval, self.catalogue.samples, self.catalogue.delay)
 
     @property
     def duration(self) -> int:
         """Nanoseconds for which a shot sounds."""
-        return round(self.samples * self.catalogue.interval * NANOSECONDS)
+        return round(self.time.solved * self.time.interval * NANOSECONDS)
 
     def heard(self, live: Mask) -> Mask:
         """The shots that were fired while a receiver with these live traces was recording."""
@@ -77,34 +65,25 @@ class Shooting:
         whole = np.array_equal(sources, np.arange(len(self.grid.panel)))
         return (self.grid if whole else self.grid.take(sources).split()).layout(origin)
 
-    def outline(self, sources: Indices) -> ProblemShape:
+    def shape(self, sources: Indices) -> ProblemShape:
         times = np.sort(self.firing_times[sources[sources < len(self.firing_times)]])
         sounding = np.minimum(np.diff(times), self.duration).sum() + self.duration
         fold = max(1.0, len(times) * (self.duration / float(sounding)))
-        return ProblemShape(self.layout(sources, 0), self.samples, self.catalogue.interval, fold)
+        return ProblemShape(self.layout(sources, 0), self.time, fold)
 
-    def gather(self, given: Input, holes: Indices | None = None) -> tuple[Gather, Indices]:
-        """The gather of a receiver's records, and the cells of the given holes in it."""
+    def problem(self, given: Input, holes: Indices | None = None) -> tuple[Problem, Indices]:
+        """The problem of a receiver's records, and the cells of the given holes in it."""
         count = len(given.shots)
         sources = given.shots if holes is None else np.append(given.shots, holes)
         whole = self.layout(sources, given.receiver)
-        times = self.firing_times[given.shots]
-        first = times.min()
-
-        def seconds(nanoseconds: Indices) -> Reals:
-            return np.asarray((nanoseconds - first) / NANOSECONDS)
-
-        gather = Gather.from_records(
-            given.records.samples,
-            seconds(times),
-            self.catalogue.interval,
-            Layout(whole.panels, whole.cells[:count]),
-            record_starts=seconds(np.where(given.records.live, given.records.starts, times)),
-            live=given.records.live,
-            samples=self.samples,
-            start=self.start,
+        records, times = given.records, self.firing_times[given.shots]
+        fired, began = (
+            (nanoseconds - times.min()) / NANOSECONDS
+            for nanoseconds in (times, np.where(records.live, records.starts, times))
         )
-        return gather, whole.cells[count:]
+        recording = Recording.of(records.samples, fired, self.time, began, records.live)
+        layout = Layout(whole.panels, whole.cells[:count])
+        return Problem.of(recording, layout, self.time), whole.cells[count:]
 
 
 @dataclass(frozen=True)
@@ -180,7 +159,7 @@ def as_slice(indices: Indices) -> slice | Indices:
 
 def _blank_unmodelled(records: Records, firing_times: Indices, shooting: Shooting) -> None:
     """Mark as unrecorded the samples in which shots sound that the gather does not model."""
-    onsets = np.sort(firing_times) + round(shooting.start * NANOSECONDS)
+    onsets = np.sort(firing_times) + round(shooting.time.start * NANOSECONDS)
     samples: Samples = records.samples
     steps = np.rint(shooting.catalogue.interval * NANOSECONDS * np.arange(samples.shape[1]))
     for shot in np.flatnonzero(

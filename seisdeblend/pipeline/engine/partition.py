@@ -1,13 +1,42 @@
-"""Tiles: parts of a gather that can be solved apart, each with the shots that it depends on."""
+"""How a run is cut into work units, over receivers and over shots."""
 
 from __future__ import annotations
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from seisdeblend.array_types import Indices, Mask
 from seisdeblend.geometry.grid import SourceGrid
+from seisdeblend.geometry.lines import grouped
 
 _HALOS = ((8, 16), (4, 16))  # lines and points around a tile, and around its interference
+
+
+@dataclass(frozen=True)
+class WorkUnit:
+    """What one task solves. It writes this core, and reads a halo around it as well."""
+
+    receivers: tuple[int, ...]
+    tile: int
+
+
+@dataclass(frozen=True)
+class Partition:
+    """It follows from the survey and the settings alone, so any cluster gives the same result."""
+
+    cores: Indices
+    """For each receiver, the number of its core. A core holds whole rows of shards."""
+    tiles: Indices
+    """For each source, its tile."""
+
+    @property
+    def tile_count(self) -> int:
+        return int(self.tiles.max()) + 1
+
+    def members(self) -> list[Indices]:
+        """The receivers of each core."""
+        return grouped(np.arange(len(self.cores)), self.cores)
 
 
 def cut_tiles(grid: SourceGrid, count: int) -> Indices:

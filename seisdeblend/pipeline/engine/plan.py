@@ -12,7 +12,6 @@ from dask.utils import format_bytes
 
 from seisdeblend.array_types import Indices, Mask
 from seisdeblend.errors import InputError
-from seisdeblend.geometry.arrange import describe
 from seisdeblend.geometry.grid import SourceGrid
 from seisdeblend.pipeline.engine.load import Shooting
 from seisdeblend.pipeline.engine.partition import cut_tiles, with_halo
@@ -56,8 +55,7 @@ class RunPlan:
         `live` is that of the fullest gather, where not every receiver hears every shot.
         Rebuilt shots are numbered after the survey's own, and after `last_record`.
         """
-        shooting, origin = Shooting.of(catalogue)
-        geometry = describe(shooting.grid, origin)
+        shooting, geometry = Shooting.of(catalogue)
         heard = np.ones(catalogue.shape[1], bool) if live is None else shooting.heard(live)
         if rebuild:
             if not solver.rebuilds:
@@ -135,13 +133,13 @@ def _largest_task(
             shots = with_halo(shots, shooting.grid, shooting.firing_times, shooting.duration)
         if not (shots & heard).any():
             shots = heard
-        outline = shooting.outline(np.flatnonzero(shots & heard))
-        demand = settings.resources(outline)
-        gather_bytes = 4 * outline.layout.cell_count * outline.samples
+        shape = shooting.shape(np.flatnonzero(shots & heard))
+        projected = settings.resources(shape)
+        gather_bytes = 4 * shape.unknowns
         # Besides the solver's own: the records, and a few arrays as long as the recording.
-        around = gather_bytes * (1 + 5 / outline.fold)
-        needed = max(needed, around + max(demand.bytes, 3 * gather_bytes))
-        seconds = max(seconds, demand.seconds + 5e-9 * gather_bytes)
+        around = gather_bytes * (1 + 5 / shape.blending_fold)
+        needed = max(needed, around + max(projected.bytes, 3 * gather_bytes))
+        seconds = max(seconds, projected.seconds + 5e-9 * gather_bytes)
     return needed, seconds
 
 

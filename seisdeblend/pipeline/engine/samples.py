@@ -54,7 +54,7 @@ def patch(shooting: Shooting, live: Mask, most_samples: float) -> Mask:
     It is the whole gather if that is small enough.
     """
     heard, grid = shooting.heard(live), shooting.grid.take(np.arange(len(live)))
-    shots, count = np.flatnonzero(heard), max(128, int(most_samples // shooting.samples))
+    shots, count = np.flatnonzero(heard), max(128, int(most_samples // shooting.time.solved))
     if len(shots) <= count:
         return heard
     shots = shots[grid.panel[shots] == np.bincount(grid.panel[shots]).argmax()]

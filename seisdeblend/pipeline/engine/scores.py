@@ -73,10 +73,10 @@ def _estimate_one(run: Run, size: float, receiver: int) -> float:
         if not given.records.live.any():
             return np.nan
         deblended = run.result.samples(receiver, given.shots)
-        deblended = np.pad(deblended, ((0, 0), (shooting.lead, 0)))
+        deblended = np.pad(deblended, ((0, 0), (shooting.time.lead, shooting.time.tail)))
         # The dead traces of a result are blank, and would count as signal that was not recovered.
-        gather = shooting.gather(given.only_live())[0]
-        return estimate_snr(gather, deblended[given.records.live], run.solver, run.settings)
+        problem = shooting.problem(given.only_live())[0]
+        return estimate_snr(problem, deblended[given.records.live], run.solver, run.settings)
     except (SeisdeblendError, MemoryError) as error:  # the result stands without its estimate
         _log.warning("no estimate of quality for one gather: %s", error)
         return np.nan

@@ -12,7 +12,7 @@ from seisdeblend.array_types import Indices, Mask
 from seisdeblend.errors import RunError
 from seisdeblend.pipeline.engine.ledger import Ledger
 from seisdeblend.pipeline.engine.load import Input, Shooting
-from seisdeblend.pipeline.engine.partition import with_halo
+from seisdeblend.pipeline.engine.partition import Partition, with_halo
 from seisdeblend.qc.measures import Energies, convergence
 from seisdeblend.solvers.common.separate import finish, solve
 from seisdeblend.solvers.contract import BandSplitter
@@ -40,7 +40,9 @@ class Run:
         self.identity, attributes = result.identity, result.attributes
         self.solver, self.settings = configure(attributes["solver"], attributes["settings"])
         self.rebuild = bool(attributes["rebuild"])
-        self.tile_count = int(result.tiles.max()) + 1
+        cores = np.arange(result.catalogue.shape[0]) // result.chunking.shard[0]
+        self.partition = Partition(cores, result.tiles)
+        self.tile_count = self.partition.tile_count
 
     def __reduce__(self) -> tuple[object, ...]:
         return _open, (self.result.location, self.identity)
@@ -60,23 +62,23 @@ class Run:
             nothing = Measures(0, 0, 0, 0, 0, [0.0] * CONVERGENCE_POINTS)
             return Piece(given.shots[:0], Traces.blank((0,), shooting.catalogue.samples), nothing)
         holes = self._holes_among(given.shots)
-        gather, hole_cells = shooting.gather(given, holes)
-        solution = solve(gather, self.solver, self.settings, splitter)
-        found = finish(gather, solution, self.settings, hole_cells)
+        problem, hole_cells = shooting.problem(given, holes)
+        solution = solve(problem, self.solver, self.settings, splitter)
+        found = finish(problem, solution, self.settings, hole_cells)
         del solution
         if not np.isfinite(found.residual):
             raise RunError(f"{self.solver.name} diverged; try other settings")
 
-        records = gather.by_shot().cut(gather.recording * np.float32(gather.scale))
-        traces = np.ascontiguousarray(found.deblended[:, shooting.lead :])
-        records = np.ascontiguousarray(records[:, shooting.lead :])
-        energies = Energies.of(records, traces[: len(records)], gather.interval)
+        records = problem.by_shot().pseudo_deblend(problem.recording * np.float32(problem.scale))
+        traces = np.ascontiguousarray(found.deblended[:, shooting.time.delivered])
+        records = np.ascontiguousarray(records[:, shooting.time.delivered])
+        energies = Energies.of(records, traces[: len(records)], problem.time.interval)
         del records
         sources = np.append(given.shots, holes)
         live = np.append(given.records.live, np.zeros(len(holes), bool))
         own = self.result.tiles[sources] == tile
         judged = np.flatnonzero(own & live)
-        local = energies.take(judged[np.argsort(gather.layout.cells[judged], kind="stable")])
+        local = energies.take(judged[np.argsort(problem.layout.cells[judged], kind="stable")])
         measures = Measures(
             residual=found.residual,
             leakage=local.leakage(),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import partial
 
 import numpy as np
@@ -11,57 +11,66 @@ from seisdeblend.array_types import Indices
 from seisdeblend.errors import ClusterError, CorruptStoreError, SeisdeblendError
 from seisdeblend.pipeline.engine.ledger import Done, Entry, Failed
 from seisdeblend.pipeline.engine.load import Input, as_slice, read_inputs
+from seisdeblend.pipeline.engine.partition import WorkUnit
 from seisdeblend.pipeline.engine.solve import Piece, Run
 from seisdeblend.store.blocks import Block
 from seisdeblend.store.measures import Measures
 from seisdeblend.store.result_store import Traces
 
 Solve = Callable[[Input, int], Piece]
+Outcome = tuple[Piece, int] | Failed
+"""A solved piece with the checksum of its input, or why there is none."""
 Part = tuple[Indices, Traces]
 """Some sources of one gather, and their traces."""
 
 
-def solve_batch(
-    run: Run, batch: range, receivers: Sequence[int], solve: Solve | None = None
-) -> dict[int, Entry]:
-    """Solve some gathers of a batch, and keep those of its others that are done."""
-    entries = run.ledger.read(batch)
-    pieces: dict[int, Piece] = {}
-    inputs: dict[int, int] = {}
-    given = read_inputs(run.survey, run.shooting, receivers)
-    for receiver in receivers:
-        match _attempt(solve or run.solve, next(given), 0):
-            case Failed() as failure:
-                entries[receiver] = failure
-            case (piece, checksum):
-                entries.pop(receiver, None)
-                pieces[receiver], inputs[receiver] = piece, checksum
+def solve_unit(run: Run, unit: WorkUnit, solve: Solve | None = None) -> dict[int, Entry]:
+    """Solve a unit. Whole gathers go to their places, and tiles are staged for `join_tiles`."""
+    inputs = read_inputs(run.survey, run.shooting, unit.receivers, run.needed(unit.tile))
+    outcomes = {
+        receiver: _attempt(solve or run.solve, next(inputs), unit.tile)
+        for receiver in unit.receivers
+    }
+    return record(run, unit, outcomes)
+
+
+def record(run: Run, unit: WorkUnit, outcomes: Mapping[int, Outcome]) -> dict[int, Entry]:
+    """Write what came of a unit, and then its records. Returns those of whole gathers."""
+    if run.tile_count > 1:
+        for receiver, outcome in outcomes.items():
+            run.ledger.write_tile(receiver, unit.tile, _stage(run, receiver, unit.tile, outcome))
+        return {}
+    entries: dict[int, Entry] = {}
+    for batch in {run.ledger.batch_of(receiver) for receiver in outcomes}:
+        entries |= _deliver(run, batch, {r: it for r, it in outcomes.items() if r in batch})
+    return entries
+
+
+def _deliver(run: Run, batch: range, outcomes: Mapping[int, Outcome]) -> dict[int, Entry]:
+    """Write some gathers of a row of shards, and keep those of its others that are done."""
+    entries = {r: entry for r, entry in run.ledger.read(batch).items() if r not in outcomes}
     others = any(isinstance(entry, Done) for entry in entries.values())
-    parts = {receiver: partial(_part_of, piece) for receiver, piece in pieces.items()}
+    solved = {r: outcome for r, outcome in outcomes.items() if not isinstance(outcome, Failed)}
+    parts = {receiver: partial(_part_of, piece) for receiver, (piece, _) in solved.items()}
     outputs = _write_gathers(run, batch, parts, keep_others=others)
-    for receiver, piece in pieces.items():
-        entries[receiver] = Done(piece.measures, [inputs[receiver]], outputs[receiver])
+    entries |= {r: outcome for r, outcome in outcomes.items() if isinstance(outcome, Failed)}
+    for receiver, (piece, checksum) in solved.items():
+        entries[receiver] = Done(piece.measures, [checksum], outputs[receiver])
     run.ledger.write(batch, entries)
     return entries
 
 
-def solve_tile(run: Run, receiver: int, tile: int, solve: Solve | None = None) -> None:
-    """Solve a tile, and stage it for `join_tiles`."""
-    given = read_inputs(run.survey, run.shooting, [receiver], run.needed(tile))
-    outcome = _attempt(solve or run.solve, next(given), tile)
+def _stage(run: Run, receiver: int, tile: int, outcome: Outcome) -> Entry:
     if isinstance(outcome, Failed):
-        run.ledger.write_tile(receiver, tile, outcome)
-        return
+        return outcome
     piece, checksum = outcome
-    sources = np.flatnonzero(run.result.tiles == tile)
-    traces = piece.traces
+    sources, traces = np.flatnonzero(run.result.tiles == tile), piece.traces
     if len(piece.sources) < len(sources):
         traces = Traces.blank((len(sources),), run.shooting.catalogue.samples)
         traces[np.searchsorted(sources, piece.sources)] = piece.traces
     run.result.unstage(receiver, tile)
     run.result.stage(receiver, tile, traces)
-    done = Done(piece.measures, [checksum], {"0": traces.checksum()})
-    run.ledger.write_tile(receiver, tile, done)
+    return Done(piece.measures, [checksum], {"0": traces.checksum()})
 
 
 def join_tiles(run: Run, receiver: int) -> dict[int, Entry]:
@@ -97,7 +106,7 @@ def _join(run: Run, batch: range) -> Entry:
     return Done(measures, [tile.inputs[0] for tile in tiles], outputs[receiver])
 
 
-def _attempt(solve: Solve, given: Input | Exception, tile: int) -> tuple[Piece, int] | Failed:
+def _attempt(solve: Solve, given: Input | Exception, tile: int) -> Outcome:
     """One bad gather must not stop the rest, so whatever goes wrong is recorded."""
     if isinstance(given, Exception):
         return failure(given)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from seisdeblend.array_types import Samples
-from seisdeblend.problem.problem import Gather
+from seisdeblend.problem.problem import Problem
 
 _OUTLYING = 3.0
 _PERIODS = 2.0
@@ -21,10 +21,10 @@ class BurstWeighting:
     weak beside the whole band but strong at its foot, so that is weighted again by itself.
     """
 
-    def __init__(self, gather: Gather, period: float) -> None:
-        self._period = max(2.0, period / gather.interval)
-        self._probes = np.flatnonzero(gather.recorded)[:: round(self._period)]
-        self._fold = gather.fold
+    def __init__(self, problem: Problem, period: float) -> None:
+        self._period = max(2.0, period / problem.time.interval)
+        self._probes = np.flatnonzero(problem.recorded)[:: round(self._period)]
+        self._fold = problem.blending_fold
 
     def __call__(self, residual: Samples, threshold: float) -> tuple[Samples, float]:
         power, noise = self._levels(residual, _PERIODS)

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from pydantic import Field
 
 from seisdeblend.array_types import Mask, Samples
-from seisdeblend.problem.problem import Gather
-from seisdeblend.solvers.common.local_radon import Patch, RadonSettings, fired, patches
+from seisdeblend.problem.problem import Problem
+from seisdeblend.solvers.common.local_radon import RadonSettings, fired, line_windows
+from seisdeblend.solvers.common.local_windows import LocalWindow
 from seisdeblend.solvers.contract import Solution
+
+Fit = Callable[[LocalWindow, Samples, Mask], Samples]
+"""The signal in a window's noisy traces, given the mask of their known samples."""
 
 
 class DenoiserSettings(RadonSettings):
@@ -25,40 +29,33 @@ class DenoiserSettings(RadonSettings):
     )
 
 
-def in_passes(gather: Gather, passes: int, denoise: Callable[[Samples], Samples]) -> Solution:
-    """d ← denoise(d + Γᵀ(b − Γd)), from d = 0. The history has the misfit of each pass.
+def denoise(problem: Problem, passes: int, windows: Sequence[LocalWindow], fit: Fit) -> Solution:
+    """d ← fit(d + Γᵀ(b − Γd)), window by window. The history has the misfit of each pass.
 
     What is denoised is the records, less the interference (ΓᵀΓ − I) d that d predicts. Where
-    more than two shots sound at once that overshoots and diverges, so later passes take only
-    2 / fold of the residual.
+    more than two shots sound at once that overshoots and diverges, so once there is an estimate
+    each shot takes at most twice its share of the residual.
     """
-    traces = np.zeros(gather.blending.model_shape, np.float32)
-    update, history = gather.recording, []
+    known, history = problem.known(), []
+    traces = None if problem.estimate is None else problem.estimate.copy()
     for _ in range(passes):
-        gather.blending.add_cut(update, traces)
-        traces = denoise(traces)
-        update = gather.residual(traces)
-        history.append(gather.misfit(update))
-        update *= np.minimum(2 * gather.step, 1)
+        if traces is None:
+            noisy = problem.pseudo_deblend()
+        else:
+            noisy, update = traces, problem.precondition(problem.residual(traces), relaxation=2)
+            problem.blending.add_pseudo_deblended(update, noisy)
+        noisy *= known
+        traces = np.zeros_like(noisy)
+        for window in windows:
+            cells = window.cells
+            traces[cells] += window.taper**2 * fit(window, noisy[cells], known[cells])
+        history.append(problem.misfit(problem.residual(traces)))
+    assert traces is not None
     return Solution(traces, history)
 
 
-def along_lines(
-    gather: Gather, settings: DenoiserSettings, fit: Callable[[Patch, Samples, Mask], Samples]
-) -> Solution:
-    """Denoise each window of each line on its own, and merge the results.
-
-    `fit` gets a window's noisy traces and the mask of their known samples.
-    """
-    known = gather.known()
-    windows = list(patches(gather, gather.records(), settings))
-
-    def denoise(noisy: Samples) -> Samples:
-        merged = np.zeros_like(noisy)
-        for patch in windows:
-            rows, taper = patch.window.region, patch.window.taper[:, None]
-            merged[rows] += taper**2 * fit(patch, noisy[rows] * known[rows], known[rows])
-        merged *= fired(gather)
-        return merged
-
-    return in_passes(gather, settings.passes, denoise)
+def along_lines(problem: Problem, settings: DenoiserSettings, fit: Fit) -> Solution:
+    """Denoise each line on its own."""
+    solution = denoise(problem, settings.passes, line_windows(problem, settings), fit)
+    solution.traces[~fired(problem)[:, 0]] = 0
+    return solution

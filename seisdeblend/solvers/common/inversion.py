@@ -10,7 +10,7 @@ from pydantic import Field
 
 from seisdeblend.array_types import Samples
 from seisdeblend.operators.kernels.compile import kernel
-from seisdeblend.problem.problem import Gather
+from seisdeblend.problem.problem import Problem
 from seisdeblend.problem.spectrum import local_rms
 from seisdeblend.solvers.contract import Model, Settings, Solution
 
@@ -23,10 +23,14 @@ class InversionSettings(Settings):
         None,
         ge=1,
         le=100_000,
-        description="By default about 30 at fold 2, and more with the fold and the dynamic range.",
+        description="By default about 30 at a blending fold of 2, and more with that and with the "
+        "dynamic range.",
     )
     momentum: float | None = Field(
-        None, ge=0, lt=1, description="By default 0.65 at fold 2, rising with the fold."
+        None,
+        ge=0,
+        lt=1,
+        description="By default 0.65 at a blending fold of 2, rising with the fold.",
     )
     last_threshold: float | None = Field(
         None,
@@ -67,37 +71,40 @@ class ThresholdSchedule:
     tolerance: float
 
     @classmethod
-    def falling(cls, gather: Gather, peak: float, settings: InversionSettings) -> ThresholdSchedule:
+    def falling(
+        cls, problem: Problem, model: Model, settings: InversionSettings
+    ) -> ThresholdSchedule:
         """Thresholds fall geometrically, so that strong events are settled before weak ones."""
-        last = settings.last_threshold or _last_threshold(gather, peak)
+        peak = model.peak(problem.precondition(problem.recording.copy()))
+        last = settings.last_threshold or _last_threshold(problem, peak)
         # Holes slow convergence as a higher fold does: there are fewer data for each unknown.
-        fold = gather.fold / _share_known(gather)
+        fold = problem.blending_fold / _share_known(problem)
         count = settings.planned_iterations(fold, last)
         thresholds = peak * np.geomspace(_FIRST_THRESHOLD, last, count)
         return cls(thresholds, settings.planned_momentum(fold), settings.tolerance)
 
 
 def invert(
-    gather: Gather, model: Model, schedule: ThresholdSchedule, weighting: Weighting | None = None
+    problem: Problem, model: Model, schedule: ThresholdSchedule, weighting: Weighting | None = None
 ) -> Solution:
-    """Iterate d ← prior(d + Γᵀ(b − Γd) / fold), with momentum.
+    """Iterate d ← prior(d + Γᵀ(ΓΓᵀ)⁻¹(b − Γd)), with momentum.
 
     With firing times on whole samples the inner step is the exact projection onto Γd = b, so
     no step length has to be estimated.
     """
     history = []
-    residual = gather.recording.copy()
+    residual = problem.recording.copy()
     for number, threshold in enumerate(schedule.thresholds, 1):
         if weighting:
             residual, threshold = weighting(residual, threshold)
         momentum = schedule.momentum if number < len(schedule.thresholds) else 0.0
-        residual *= gather.step
-        residual = gather.unexplained(model.step(residual, threshold, momentum))
-        history.append(gather.misfit(residual))
+        problem.precondition(residual)
+        residual = problem.unexplained(model.step(residual, threshold, momentum))
+        history.append(problem.misfit(residual))
         if history[-1] < schedule.tolerance:
             break
     del residual
-    return Solution(model.traces(slice(0, gather.layout.cell_count)), history)
+    return Solution(model.traces(slice(0, problem.layout.cell_count)), history)
 
 
 @kernel
@@ -110,13 +117,13 @@ def extrapolate(estimate: Samples, previous: Samples, momentum: float) -> None:
         previous[index] = now
 
 
-def _last_threshold(gather: Gather, peak: float) -> float:
-    levels = local_rms(gather.recording, 64)
+def _last_threshold(problem: Problem, peak: float) -> float:
+    levels = local_rms(problem.recording, 64)
     quiet = float(np.median(levels[levels > 0])) if levels.any() else 0.0
     return float(np.clip(0.1 * quiet / max(peak, 1e-30), _LOWEST_THRESHOLD, _USUAL_LAST_THRESHOLD))
 
 
-def _share_known(gather: Gather) -> float:
-    filled = len(np.unique(gather.layout.cells)) / gather.layout.cell_count
-    sounding = len(gather.layout.cells) * gather.samples / gather.fold
-    return max(0.25, float(filled * np.count_nonzero(gather.step) / sounding))
+def _share_known(problem: Problem) -> float:
+    filled = len(np.unique(problem.layout.cells)) / problem.layout.cell_count
+    sounding = len(problem.layout.cells) * problem.time.solved / problem.blending_fold
+    return max(0.25, float(filled * np.count_nonzero(problem.recorded) / sounding))

@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Annotated
 
 import numpy as np
 from pydantic import AfterValidator, Field
 
-from seisdeblend.array_types import Mask, Reals, Samples
+from seisdeblend.array_types import Mask, Reals
 from seisdeblend.errors import InputError
-from seisdeblend.geometry.layout import Panel
 from seisdeblend.operators.curves import HYPERBOLIC, PARABOLIC, Curves, Moveout
 from seisdeblend.operators.radon import Radon
-from seisdeblend.operators.windows import Window, Windows
-from seisdeblend.problem.problem import Gather, ProblemShape
-from seisdeblend.solvers.common.dips import Dips, Range, dominant_period
+from seisdeblend.problem.problem import Problem, ProblemShape
+from seisdeblend.solvers.common.dips import Dips, Range
+from seisdeblend.solvers.common.local_windows import LocalWindow, local_windows
 from seisdeblend.solvers.contract import Settings
 
 _SLOWEST_WAVE = 0.05  # s/m; anything above it is a mistake of units
@@ -71,70 +68,43 @@ class RadonSettings(Settings):
         description="Curves for each dominant period of moveout across a window.",
     )
 
-    def usual_window(self, outline: ProblemShape) -> tuple[Reals, Dips, float]:
+    def usual_window(self, shape: ProblemShape) -> tuple[Reals, Dips, float]:
         """For `resources`: the offsets and likely dips of a window, and how many such there are.
 
         The window is the last of the longest line. Refuses a gather that has no positions.
         """
-        panels = outline.layout.panels
+        panels = shape.layout.panels
         if any(panel.positions is None for panel in panels):
             raise InputError(
                 "the Radon solvers need the shots' positions, and this gather has none. Give "
                 "`positions`, or x and y in the shot log, or use the solver fk."
             )
-        line = offsets_of(next(max(panels, key=lambda panel: panel.shape[-1]).lines()))
+        line = next(max(panels, key=lambda panel: panel.shape[-1]).lines()).coordinates()[:, 0]
         offsets = line[-self.window_shots :]
-        dips = Dips.usual(offsets, outline.interval)
+        dips = Dips.usual(offsets, shape.time.interval)
         overlap = 2 - len(offsets) / len(line)
-        windows = overlap * outline.layout.cell_count / len(offsets)
+        windows = overlap * shape.layout.cell_count / len(offsets)
         return offsets, Dips(dips.period, self.slowness_range or dips.slownesses), windows
 
 
-@dataclass(frozen=True)
-class Patch:
-    """A window of whole traces on one line."""
-
-    window: Window
-    """Its region counts the rows of the gather."""
-    offsets: Reals
-    dips: Dips
+def line_windows(problem: Problem, settings: RadonSettings) -> list[LocalWindow]:
+    lines, size = problem.layout.lines(), (settings.window_shots,)
+    return list(local_windows(problem, lines, size, [settings.slowness_range]))
 
 
-def offsets_of(line: Panel) -> Reals:
-    offsets = line.offsets()
-    assert offsets is not None, "`resources` refuses gathers without positions"
-    return offsets
-
-
-def patches(gather: Gather, records: Samples, settings: RadonSettings) -> Iterator[Patch]:
-    """The windows of every line, with the dips that the pseudo-deblended records show there."""
-    period = dominant_period(records, gather.interval)
-    for line in gather.layout.lines():
-        offsets = offsets_of(line)
-        if settings.slowness_range:
-            dips = Dips(period, settings.slowness_range)
-        else:
-            dips = Dips.measure([(records[line.rows], offsets)], period, gather.interval)
-        for window in Windows.cover(line.shape, (settings.window_shots,)):
-            (shots,) = window.region
-            rows = slice(line.first + shots.start, line.first + shots.stop)
-            placed = Window(window.index, (rows,), window.inside, window.taper)
-            yield Patch(placed, offsets[shots], dips)
-
-
-def fired(gather: Gather) -> Mask:
+def fired(problem: Problem) -> Mask:
     """Which cells have a shot, as (cell, 1). Methods that see one line at a time fill no others."""
-    return (np.bincount(gather.layout.cells, minlength=gather.layout.cell_count) > 0)[:, None]
+    return (np.bincount(problem.layout.cells, minlength=problem.layout.cell_count) > 0)[:, None]
 
 
-def unit_radon(curves: Curves, patch: Patch, gather: Gather) -> Radon:
+def unit_radon(curves: Curves, window: LocalWindow, problem: Problem) -> Radon:
     """The transform of a window. Each curve has unit norm, so one μ suits windows of any size."""
     return Radon(
         curves,
-        patch.offsets,
-        gather.samples,
-        gather.interval,
-        start=gather.start,
+        window.offsets,
+        problem.time.solved,
+        problem.time.interval,
+        start=problem.time.start,
         centred=True,
         normalised=True,
     )
@@ -162,7 +132,9 @@ def count_curves(
     return dips.count(float(np.ptp(moveout.delay(np.array(ends[1] - ends[0]), distances))), density)
 
 
-def span(moveout: Moveout, ends: Range, patch: Patch, density: float, apex: float = 0.0) -> Curves:
+def span(
+    moveout: Moveout, ends: Range, window: LocalWindow, density: float, apex: float = 0.0
+) -> Curves:
     """Evenly spaced curves of a moveout, as many as the window can tell apart."""
-    count = count_curves(moveout, ends, patch.offsets - apex, patch.dips, density)
+    count = count_curves(moveout, ends, window.offsets - apex, window.dips[0], density)
     return Curves(moveout, np.linspace(*ends, count), apex)

@@ -11,7 +11,7 @@ import psutil
 
 from seisdeblend.array_types import Indices, Reals, Samples
 from seisdeblend.errors import InputError
-from seisdeblend.problem.problem import Gather, ProblemShape
+from seisdeblend.problem.problem import Problem, ProblemShape
 from seisdeblend.solvers.contract import BandSplitter, Settings, Solution, Solver
 
 
@@ -28,9 +28,9 @@ class Separation:
     """Components of the coherent signal, for solvers that have them."""
 
 
-def check_fit(solver: Solver[Any], settings: Settings, outline: ProblemShape) -> None:
+def check_fit(solver: Solver[Any], settings: Settings, shape: ProblemShape) -> None:
     """Refuse settings that cannot work on such a gather, or that outgrow this machine."""
-    needed, present = settings.resources(outline).bytes, psutil.virtual_memory().total
+    needed, present = settings.resources(shape).bytes, psutil.virtual_memory().total
     if needed > present:
         raise InputError(
             f"{solver.name} would need {needed / 2**30:,.0f} GiB of memory for this gather, and "
@@ -40,33 +40,32 @@ def check_fit(solver: Solver[Any], settings: Settings, outline: ProblemShape) ->
 
 
 def solve(
-    gather: Gather, solver: Solver[Any], settings: Settings, splitter: BandSplitter | None = None
+    problem: Problem, solver: Solver[Any], settings: Settings, splitter: BandSplitter | None = None
 ) -> Solution:
     """The coherent signal of each cell, in the units of the gather's recording."""
-    if gather.scale == 0:
-        return Solution(np.zeros(gather.blending.model_shape, np.float32), ())
+    if problem.scale == 0:
+        return Solution(np.zeros(problem.blending.model_shape, np.float32), ())
     if splitter and solver.solve_in_bands:
-        return solver.solve_in_bands(gather, settings, splitter)
-    return solver.solve(gather, settings)
+        return solver.solve_in_bands(problem, settings, splitter)
+    return solver.solve(problem, settings)
 
 
 def finish(
-    gather: Gather, solution: Solution, settings: Settings, holes: Indices | None = None
+    problem: Problem, solution: Solution, settings: Settings, holes: Indices | None = None
 ) -> Separation:
     """Give each shot its trace, followed by the traces of the cells in `holes`."""
-    cells = gather.layout.cells if holes is None else np.append(gather.layout.cells, holes)
-    residual = gather.residual(solution.traces)
-    misfit = gather.misfit(residual)
+    cells = problem.layout.cells if holes is None else np.append(problem.layout.cells, holes)
+    residual = problem.residual(solution.traces)
+    misfit = problem.misfit(residual)
     traces = solution.traces[cells]
     if settings.add_residual:
-        residual *= gather.step
-        gather.by_shot().add_cut(residual, traces)
-    scale = np.float32(gather.scale)
+        problem.by_shot().back_project(residual, traces)
+    scale = np.float32(problem.scale)
     traces *= scale
     parts = {name: scale * part[cells] for name, part in solution.parts.items()}
     return Separation(traces, np.asarray(solution.history, np.float64), misfit, parts)
 
 
-def separate(gather: Gather, solver: Solver[Any], settings: Settings) -> Samples:
+def separate(problem: Problem, solver: Solver[Any], settings: Settings) -> Samples:
     """One finished trace for each shot."""
-    return finish(gather, solve(gather, solver, settings), settings).deblended
+    return finish(problem, solve(problem, solver, settings), settings).deblended

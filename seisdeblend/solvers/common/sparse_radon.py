@@ -15,17 +15,17 @@ from pydantic import Field, model_validator
 from seisdeblend.array_types import Mask, Reals, Samples
 from seisdeblend.operators.base import Operator
 from seisdeblend.operators.curves import HYPERBOLIC, LINEAR, PARABOLIC
-from seisdeblend.problem.problem import Gather, ProblemShape
+from seisdeblend.problem.problem import Problem, ProblemShape
 from seisdeblend.solvers.common.denoising import DenoiserSettings, along_lines
 from seisdeblend.solvers.common.dips import Dips, Range
 from seisdeblend.solvers.common.local_radon import (
     Curvatures,
-    Patch,
     count_curves,
     parameter_range,
     span,
     unit_radon,
 )
+from seisdeblend.solvers.common.local_windows import LocalWindow
 from seisdeblend.solvers.common.optimisers import Step, after
 from seisdeblend.solvers.contract import ResourceEstimate, Solution
 
@@ -73,28 +73,28 @@ class SparseRadonSettings(DenoiserSettings):
         given = self.curvature_range if self.curve == "parabolic" else self.slowness_range
         return given or parameter_range(_MOVEOUTS[self.curve], offsets, dips)
 
-    def resources(self, outline: ProblemShape) -> ResourceEstimate:
-        offsets, dips, windows = self.usual_window(outline)
+    def resources(self, shape: ProblemShape) -> ResourceEstimate:
+        offsets, dips, windows = self.usual_window(shape)
         moveout = _MOVEOUTS[self.curve]
         curves = count_curves(moveout, self.parameters(offsets, dips), offsets, dips, self.density)
         steps = self.passes * self.iterations * (self.inner_iterations + 1)
         per_sample = curves * (len(offsets) * (2.5e-9 if moveout.stretches else 0.25e-9) + 2e-9)
         return ResourceEstimate(
-            bytes=17 * outline.layout.cell_count * outline.samples
-            + (curves + len(offsets)) * 48 * outline.samples
+            bytes=17 * shape.unknowns
+            + (curves + len(offsets)) * 48 * shape.time.solved
             + 100 * curves * len(offsets),
-            seconds=steps * windows * (per_sample * outline.samples + 5e-5),
+            seconds=steps * windows * (per_sample * shape.time.solved + 5e-5),
         )
 
 
-def sparse_radon(gather: Gather, settings: SparseRadonSettings, optimiser: Optimiser) -> Solution:
+def sparse_radon(problem: Problem, settings: SparseRadonSettings, optimiser: Optimiser) -> Solution:
     """Fit each window with a sparse Radon model, and keep what the model predicts."""
 
-    def fit(patch: Patch, noisy: Samples, known: Mask) -> Samples:
-        ends = settings.parameters(patch.offsets, patch.dips)
+    def fit(window: LocalWindow, noisy: Samples, known: Mask) -> Samples:
+        ends = settings.parameters(window.offsets, window.dips[0])
         radon = unit_radon(
-            span(_MOVEOUTS[settings.curve], ends, patch, settings.density), patch, gather
+            span(_MOVEOUTS[settings.curve], ends, window, settings.density), window, problem
         )
         return after(settings.iterations, optimiser(radon, noisy, known)).predicted
 
-    return along_lines(gather, settings, fit)
+    return along_lines(problem, settings, fit)

@@ -43,11 +43,11 @@ def solved(monkeypatch):
 
     calls, solve = Calls(), Run.solve
 
-    def spy(job, given, tile=0, spread=None):
+    def spy(job, given, tile=0, splitter=None):
         if (given.receiver, tile) in calls.faults:
             raise FloatingPointError("a bad gather")
         calls.append((given.receiver, tile))
-        return solve(job, given, tile, spread)
+        return solve(job, given, tile, splitter)
 
     monkeypatch.setattr(Run, "solve", spy)
     return calls

@@ -1,0 +1,118 @@
+"""From one receiver's overlapping records to its continuous recording, and back."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from seisdeblend.array_types import Mask, Reals, Samples
+from seisdeblend.operators.blending import Blending
+from seisdeblend.operators.kernels.compile import kernel
+from seisdeblend.operators.sinc import REACH
+from seisdeblend.problem.time_axes import TimeAxes
+
+_ROUGH = 1e-4  # the weight of a sample that is interpolated next to a record's end or a hole
+
+
+@dataclass(frozen=True)
+class Recording:
+    """What one receiver heard. Silences between spells of shooting are cut out."""
+
+    samples: Samples
+    """Zero where nothing was recorded."""
+    recorded: Mask
+    onsets: Reals
+    """For each shot, the sample at which its solved trace begins, fraction included."""
+
+    @classmethod
+    def of(
+        cls,
+        records: Samples,
+        firing_times: Reals,
+        time: TimeAxes,
+        record_starts: Reals | None = None,
+        live: Mask | None = None,
+    ) -> Recording:
+        """Average (shot, time) records where they overlap.
+
+        Times are in seconds, and records begin `time.delay` after firing unless `record_starts`
+        says otherwise. Dead records and non-finite samples are holes, unless another record
+        covers them.
+        """
+        live = np.ones(len(records), bool) if live is None else live
+        starts = firing_times + time.delay if record_starts is None else record_starts
+        onsets, starts, length = _close_silences(
+            (firing_times + time.start) / time.interval, starts / time.interval, live, time
+        )
+        return cls(*_average(records, Blending(starts, time.recorded, length), live), onsets)
+
+
+def shoot(traces: Samples, firings: Reals, recorded: np.ndarray) -> Samples:
+    """Blend (receiver, shot, time) traces, and give the records of the `recorded` shots.
+
+    `firings` are in samples of the recorder, and each record begins at the nearest of those.
+    """
+    samples, live = traces.shape[-1], np.ones(len(firings), bool)
+    onsets, starts, length = _close_silences(firings, np.rint(firings), live, TimeAxes(1, samples))
+    fire, record = Blending(onsets, samples, length), Blending(starts[recorded], samples, length)
+    return np.stack([record.adjoint(fire.forward(gather)) for gather in traces])
+
+
+def delayed(trace: Samples, samples: float) -> Samples:
+    """A trace moved later, by the interpolator that blending uses."""
+    return Blending([samples], len(trace), len(trace)).forward(trace)
+
+
+def _close_silences(
+    onsets: Reals, starts: Reals, live: Mask, time: TimeAxes
+) -> tuple[Reals, Reals, int]:
+    """Place onsets and record starts, given in samples, on a recording without silences.
+
+    Each spell of overlapping shots has its own sample grid, that of its first live record.
+    """
+    starts = np.where(live, starts, onsets)
+    begins = np.minimum(onsets, starts) - REACH
+    ends = np.maximum(onsets + time.solved, starts + time.recorded) + REACH
+    order = np.argsort(begins, kind="stable")
+    reached = np.maximum.accumulate(ends[order])
+    opens = np.concatenate([[True], begins[order][1:] >= reached[:-1]])
+    spells = np.empty(len(order), np.int64)
+    spells[order] = np.cumsum(opens) - 1
+    heads = np.flatnonzero(opens)
+
+    anchors = starts[np.lexsort((starts, ~live, spells))[heads]]
+    origins = anchors - np.ceil(anchors - begins[order][heads] - 1e-6)
+    lengths = np.ceil(reached[np.append(heads[1:], len(order)) - 1] - origins - 1e-6)
+    shifts = (np.cumsum(lengths) - lengths - origins)[spells]
+    return onsets + shifts, starts + shifts, int(lengths.sum())
+
+
+def _average(records: Samples, placing: Blending, live: Mask) -> tuple[Samples, Mask]:
+    """The mean of the live records at each sample, and where there was one."""
+    total, weight = np.zeros(placing.data_shape), np.zeros(placing.data_shape, np.float32)
+    _add_whole(records, placing.nearest, live & ~placing.between, total, weight)
+    for shot in np.flatnonzero(live & placing.between):
+        finite = np.isfinite(records[shot])
+        fraction = placing.starts[shot] - placing.nearest[shot]
+        intact = np.convolve(np.pad(finite, REACH), np.ones(2 * REACH + 1), "valid") > 2 * REACH
+        weights = finite * np.where(intact, 1, _ROUGH)
+        span = slice(placing.nearest[shot], placing.nearest[shot] + len(finite))
+        total[span] += weights * delayed(np.where(finite, records[shot], 0), fraction)
+        weight[span] += weights
+    recorded = weight > 0
+    np.divide(total, weight, out=total, where=recorded)
+    return total.astype(np.float32), recorded
+
+
+@kernel
+def _add_whole(
+    records: Samples, starts: np.ndarray, chosen: Mask, total: Reals, weight: Samples
+) -> None:
+    for shot in np.flatnonzero(chosen):
+        record = records[shot]
+        sums, counts = total[starts[shot] :], weight[starts[shot] :]
+        for index in range(len(record)):
+            finite = abs(record[index]) < np.float32(np.inf)  # unlike isfinite, this vectorises
+            sums[index] += record[index] if finite else np.float32(0)
+            counts[index] += np.float32(1) if finite else np.float32(0)

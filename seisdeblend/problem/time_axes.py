@@ -1,0 +1,43 @@
+"""The three time axes of a trace: what was recorded, what is solved for, what is delivered."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import ceil
+
+
+@dataclass(frozen=True)
+class TimeAxes:
+    """A shot sounds in other shots' records outside its own, so more is solved for than recorded.
+
+    firing   delay
+    |--lead--|------recorded, and delivered------|--tail--|
+    |-------------------------solved----------------------|
+    """
+
+    interval: float
+    """Seconds between samples."""
+    recorded: int
+    """Samples in a record."""
+    delay: float = 0.0
+    """Seconds from firing to a record's first sample; negative if recording began earlier."""
+    tail: int = 0
+    """Samples that are solved for past a record's end."""
+
+    @property
+    def lead(self) -> int:
+        return max(0, ceil(self.delay / self.interval - 1e-6))
+
+    @property
+    def solved(self) -> int:
+        return self.lead + self.recorded + self.tail
+
+    @property
+    def delivered(self) -> slice:
+        """The part of a solved trace that goes into the result."""
+        return slice(self.lead, self.lead + self.recorded)
+
+    @property
+    def start(self) -> float:
+        """Seconds from firing to the first sample that is solved for."""
+        return self.delay - self.lead * self.interval
