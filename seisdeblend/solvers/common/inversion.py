@@ -85,12 +85,16 @@ class ThresholdSchedule:
 
 
 def invert(
-    problem: Problem, model: Model, schedule: ThresholdSchedule, weighting: Weighting | None = None
+    problem: Problem,
+    model: Model,
+    schedule: ThresholdSchedule,
+    weighting: Weighting | None = None,
+    update: Callable[[Samples], Samples] | None = None,
 ) -> Solution:
     """Iterate d ← prior(d + Γᵀ(ΓΓᵀ)⁻¹(b − Γd)), with momentum.
 
     With firing times on whole samples the inner step is the exact projection onto Γd = b, so
-    no step length has to be estimated.
+    no step length has to be estimated. `update` takes the place of (ΓΓᵀ)⁻¹, if given.
     """
     history = []
     residual = problem.recording.copy()
@@ -98,7 +102,7 @@ def invert(
         if weighting:
             residual, threshold = weighting(residual, threshold)
         momentum = schedule.momentum if number < len(schedule.thresholds) else 0.0
-        problem.precondition(residual)
+        residual = (update or problem.precondition)(residual)
         residual = problem.unexplained(model.step(residual, threshold, momentum))
         history.append(problem.misfit(residual))
         if history[-1] < schedule.tolerance:
