@@ -1,14 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
+LOWEST ?= .venv/lowest
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-lowest lint bench
 
 demo: $(READY)
 	$(BIN)/seisdeblend demo demo --overwrite
 
 test: $(READY)
 	$(BIN)/pytest --numprocesses 2
+
+# The tests, or those in ONLY, with each dependency at the lowest version that is declared.
+test-lowest: $(LOWEST)/.installed
+	$(LOWEST)/bin/pytest --numprocesses 2 $(ONLY)
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -22,4 +27,14 @@ bench: $(READY)
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@
+
+# The tools of the tests have no bounds, so they are resolved afterwards, at their newest.
+$(LOWEST)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(LOWEST)
+	$(LOWEST)/bin/python -m pip install --quiet uv
+	$(LOWEST)/bin/uv pip compile --quiet --upgrade --python $(LOWEST) --resolution lowest-direct \
+		--extra hpc --extra s3 --output-file $(LOWEST)/versions.txt pyproject.toml
+	$(LOWEST)/bin/uv pip install --quiet --python $(LOWEST) \
+		--constraint $(LOWEST)/versions.txt --editable '.[dev]'
 	touch $@

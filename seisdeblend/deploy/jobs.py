@@ -2,24 +2,27 @@
 
 from __future__ import annotations
 
-import inspect
+import os
 import re
 import shlex
 import signal
 import sys
+import warnings
 from pathlib import Path
 from typing import Any
 
 import dask
 from dask.utils import parse_bytes
 
+from seisdeblend.deploy.job_checks import check_options, refuse_shell_characters
 from seisdeblend.deploy.settings import Cluster
-from seisdeblend.errors import InputError, unknown_name
+from seisdeblend.errors import InputError
 
-KEY_FOLDER = "~/.cache/seisdeblend"  # left unexpanded for the job's shell, which minds no spaces
+KEY_FOLDER = "~/.cache/seisdeblend"
+_ENVIRONMENT, _TRIM = "distributed.nanny.pre-spawn-environ", "MALLOC_TRIM_THRESHOLD_"
 WORKER_CONFIG = {
     # Setting this at all turns off malloc's reuse of large blocks, and slows solvers threefold.
-    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+    f"{_ENVIRONMENT}.{_TRIM}": None,
     # Tasks hold no results that could be spilled, and a paused worker would never resume.
     "distributed.worker.memory.target": False,
     "distributed.worker.memory.spill": False,
@@ -31,9 +34,11 @@ WORKER_CONFIG = {
     "distributed.admin.tick.interval": "1s",
 }
 _OF_CLUSTER = ("scheduler_options", "shared_temp_directory", "security", "silence_logs", "name")
-_WORDS = ("queue", "account", "project", "job_name", "interface", "walltime")
-_PATHS = ("log_directory", "local_directory", "shared_temp_directory")
-_PLAIN = re.compile(r"(?:[\w@%+=:,./~-]|\$\w+|\$\{\w+\})*")
+_OLDER_NAMES = {
+    "worker_extra_args": "extra",
+    "job_script_prologue": "env_extra",
+    "job_extra_directives": "job_extra",
+}
 
 
 class Jobs:
@@ -42,7 +47,10 @@ class Jobs:
     def __init__(self, cluster: Cluster) -> None:
         self.kind, self._given = cluster.kind, cluster.options
         self.cluster_class = _cluster_class(cluster.kind)
-        self._refuse_bad_options()
+        check_options(self.kind, self.cluster_class, self._given, self.setting)
+        # dask-jobqueue would say that the older names are ignored, and here they are not.
+        older = "|".join(_OLDER_NAMES.values())
+        warnings.filterwarnings("ignore", f"({older}) has been renamed", FutureWarning)
         self.options = self._complete_options()
         self.script()  # dask-jobqueue checks the rest while writing it
 
@@ -70,7 +78,7 @@ class Jobs:
         if self.options["security"]:
             options["protocol"] = "tls://"
         address = f"{options.get('protocol', 'tcp://')}SCHEDULER:PORT"
-        logs = Path(self.setting("log_directory") or ".")
+        logs = Path(self.options["log_directory"] or ".")
         absent = [folder for folder in (logs, *logs.parents) if not folder.exists()]
         try:
             return str(self.cluster_class.job_cls(address, name="0", **options).job_script())
@@ -80,59 +88,77 @@ class Jobs:
             for folder in filter(Path.exists, absent):  # made by dask-jobqueue, even for a dry run
                 folder.rmdir()
 
-    def _refuse_bad_options(self) -> None:
-        classes = (*self.cluster_class.job_cls.__mro__[:-1], self.cluster_class)
-        known = {name for kind in classes for name in inspect.signature(kind.__init__).parameters}
-        known -= {"self", "scheduler", "n_workers", "loop", "asynchronous", "job_cls"}
-        for name in self._given.keys() - known:
-            raise InputError(
-                f"[cluster]: {unknown_name(f'{self.kind} option', name, sorted(known))}"
-            )
-        required = ["cores", "memory"]
-        required += {"sge": ["resource_spec"], "htcondor": ["disk"]}.get(self.kind, [])
-        if missing := [name for name in required if self.setting(name) is None]:
-            raise InputError(
-                f"{self.kind} jobs need {' and '.join(missing)} in the [cluster] table of "
-                '--config, or in jobqueue.yaml; for example cores = 8 and memory = "32GiB"'
-            )
-        if self._given.get("processes", 1) != 1:
-            raise InputError(
-                "[cluster]: processes must be 1. Solvers use all of a job's cores as threads, "
-                "and jobs of several processes are not replaced when they end."
-            )
-        for name in (*_WORDS, *_PATHS):
-            # dask-jobqueue pastes these into the script unquoted.
-            if not _PLAIN.fullmatch(str(self._given.get(name, ""))):
-                raise InputError(
-                    f"[cluster]: {name} = {self._given[name]!r} has spaces or shell characters, "
-                    "which a job script would misread"
-                )
-
     def _complete_options(self) -> dict[str, Any]:
-        arguments = list(self.setting("worker_extra_args") or [])
+        arguments = [str(word) for word in self._merged("worker_extra_args")]
         if not any("--dashboard-address" in argument for argument in arguments):
             arguments += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
         if (lifetime := self.lifetime) and not any("--lifetime" in word for word in arguments):
             stagger = min(120, lifetime // 20)
             arguments += ["--lifetime", f"{lifetime}s", "--lifetime-stagger", f"{stagger}s"]
-        exports = [
-            f"export DASK_{key.upper().replace('.', '__').replace('-', '_')}={value}"
-            for key, value in WORKER_CONFIG.items()
-        ]
+        prologue = [f"unset {_TRIM}", *self._merged("job_script_prologue"), *_exports()]
+        name = self.setting("name")  # as jobqueue.yaml calls it
+        logs, scratch = self.setting("log_directory"), self.setting("local_directory")
         scheduler = {
             "dashboard_address": "127.0.0.1:0",
             **(self.setting("scheduler_options") or {}),
         }
         return self._given | {
             "processes": 1,
-            "python": self.setting("python") or shlex.quote(sys.executable),
-            "job_name": self._given.get("job_name", "seisdeblend"),
+            "python": _home_quoted(self.setting("python") or shlex.quote(sys.executable)),
+            "job_name": self._given.get(
+                "job_name", "seisdeblend" if name in (None, "dask-worker") else name
+            ),
             "worker_extra_args": arguments,
-            "job_script_prologue": [*(self.setting("job_script_prologue") or []), *exports],
+            "job_script_prologue": prologue,
+            "job_extra_directives": self._merged("job_extra_directives"),
             "scheduler_options": scheduler,
             "security": self._given.get("security", True) or None,
-            "shared_temp_directory": self.setting("shared_temp_directory") or KEY_FOLDER,
+            "shared_temp_directory": self._key_folder(),
+            "log_directory": logs and _log_folder(logs),
+            "local_directory": scratch and _home_quoted(scratch),
         }
+
+    def _merged(self, name: str) -> Any:
+        """An option under its older name and its newer one. dask-jobqueue takes only one."""
+        older, newer = self.setting(_OLDER_NAMES[name]), self.setting(name)
+        if isinstance(older, dict) or isinstance(newer, dict):  # HTCondor's directives
+            return {**(older or {}), **(newer or {})}
+        return [*(older or []), *(newer or [])] if older != newer else list(newer or [])
+
+    def _key_folder(self) -> str:
+        """Absolute, since a job may start in another folder, and with no HOME to expand ~."""
+        folder = str(self.setting("shared_temp_directory") or KEY_FOLDER)
+        if "$" in folder and self.kind != "htcondor":  # its jobs inherit no variables
+            return folder
+        return str(Path(os.path.expandvars(folder)).expanduser().absolute())
+
+
+def _exports() -> list[str]:
+    """`WORKER_CONFIG` as a job's environment."""
+    values: dict[str, Any] = dict(WORKER_CONFIG)
+    # Dask lower-cases the keys in a variable's name, and leaves alone those in its value.
+    values[_ENVIRONMENT] = {_TRIM: values.pop(f"{_ENVIRONMENT}.{_TRIM}")}
+    return [
+        f'export DASK_{key.upper().replace(".", "__").replace("-", "_")}="{value}"'
+        for key, value in values.items()
+    ]
+
+
+def _home_quoted(words: str | os.PathLike[str]) -> str:
+    """Shell text with its leading ~ spelt out, as not every queue gives a job a HOME."""
+    return re.sub(r"^~[\w.-]*", lambda home: shlex.quote(_expanded(home[0])), str(words))
+
+
+def _log_folder(given: str | os.PathLike[str]) -> str:
+    """No shell reads a queue's directives, so nothing there is expanded or unquoted."""
+    folder = _expanded(given)
+    if folder != str(given):
+        refuse_shell_characters("log_directory", folder)
+    return folder
+
+
+def _expanded(path: str | os.PathLike[str]) -> str:
+    return os.path.expanduser(path)  # noqa: PTH111 (Path's raises for an unknown user)
 
 
 def _cluster_class(kind: str) -> Any:

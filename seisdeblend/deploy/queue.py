@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 import logging
 import os
+import shlex
 import subprocess
 import time
 from collections.abc import Iterator
@@ -13,6 +15,7 @@ from typing import Any
 
 from distributed import Status
 
+from seisdeblend.deploy.job_checks import is_plain
 from seisdeblend.deploy.jobs import Jobs
 from seisdeblend.deploy.watch import Info
 from seisdeblend.errors import ClusterError, InputError
@@ -71,11 +74,10 @@ class Keeper:
             return []
         self._next_query = time.monotonic() + _SECONDS_BETWEEN_QUERIES
         try:
-            query = ["squeue", "--noheader", "--format=%i", f"--user={os.getuid()}"]
-            queued = subprocess.run(query, capture_output=True, text=True, timeout=30, check=True)
+            queued = slurm_jobs()
         except (OSError, subprocess.SubprocessError):
             return []
-        ended = [name for name, job in absent.items() if job not in queued.stdout.split()]
+        ended = [name for name, job in absent.items() if job not in queued]
         unseen = [absent[name] for name in ended if absent[name] not in self._connected]
         self._false_starts += len(unseen)
         if self._false_starts >= _FALSE_STARTS_PER_JOB * self._count:
@@ -86,6 +88,14 @@ class Keeper:
         return ended
 
 
+def slurm_jobs() -> list[str]:
+    """All of this user's jobs: in hidden partitions too, and whatever SQUEUE_* would filter."""
+    query = ["squeue", "--all", "--noheader", "--format=%i", f"--user={os.getuid()}"]
+    plain = {name: value for name, value in os.environ.items() if not name.startswith("SQUEUE_")}
+    done = subprocess.run(query, capture_output=True, text=True, timeout=30, check=True, env=plain)
+    return done.stdout.split()
+
+
 @contextmanager
 def start_queue(jobs: Jobs, count: int) -> Iterator[Keeper]:
     """Start a scheduler. Leaving cancels every job, running or queued."""
@@ -93,18 +103,27 @@ def start_queue(jobs: Jobs, count: int) -> Iterator[Keeper]:
         keys = Path(os.path.expandvars(jobs.options["shared_temp_directory"])).expanduser()
         keys.mkdir(mode=0o700, parents=True, exist_ok=True)
     try:
-        cluster = jobs.cluster_class(job_cls=_tidy(jobs.cluster_class.job_cls), **jobs.options)
+        cluster = jobs.cluster_class(job_cls=_mended(jobs.cluster_class.job_cls), **jobs.options)
     except (RuntimeError, TypeError, ValueError) as error:
         raise InputError(f"[cluster]: the scheduler could not start: {error}") from None
     with cluster:
         yield Keeper(cluster, jobs.kind, count)
 
 
-def _tidy(job_class: Any) -> Any:
-    """Dask asserts on closing that every job says it is closed, and dask-jobqueue's never do."""
+def _mended(job_class: Any) -> Any:
+    """One of dask-jobqueue's job classes, without two of its faults."""
+
+    def start(job: Any, *arguments: Any, security: Any = None, **options: Any) -> None:
+        # It pastes the paths of the keys into the script unquoted, and a home may have spaces.
+        security = copy.copy(security)
+        for name in ("tls_ca_file", "tls_worker_cert", "tls_worker_key"):
+            if (path := getattr(security, name, None)) and not is_plain(path):
+                setattr(security, name, shlex.quote(os.path.expandvars(path)))
+        job_class.__init__(job, *arguments, security=security, **options)
 
     async def close(job: Any) -> None:
+        # Dask asserts on closing that every job says it is closed, and these never do.
         job.status = Status.closed
         await job_class.close(job)
 
-    return type(job_class.__name__, (job_class,), {"close": close})
+    return type(job_class.__name__, (job_class,), {"__init__": start, "close": close})

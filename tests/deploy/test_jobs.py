@@ -1,4 +1,4 @@
-"""Job scripts as text. Only Slurm's is also submitted, in test_slurm.py."""
+"""Job scripts as text. test_real_workers.py and test_slurm.py run them."""
 
 import shlex
 import sys
@@ -48,7 +48,6 @@ def test_each_queue_gets_one_secured_process_that_retires_in_time(kind, options,
         "tls://",
         "--nthreads 8",
         "--dashboard-address 127.0.0.1:0",
-        "MALLOC_TRIM_THRESHOLD_=None",
     ]:
         assert text in script
     assert ("--lifetime 6600s" in script) == (kind != "htcondor") and "--nworkers" not in script
@@ -81,6 +80,26 @@ def test_the_sites_settings_are_honoured_and_the_table_wins():
     assert all(text in script for text in ("--cpus-per-task=4", "-p mine", "module load python"))
 
 
+def test_a_bad_value_of_the_sites_is_traced_to_its_file():
+    with (
+        dask.config.set({"jobqueue.slurm.cores": "4"}),
+        pytest.raises(InputError, match=r"jobqueue\.yaml: cores = '4'"),
+    ):
+        jobs(cores=None)
+
+
+def test_the_sites_older_directives_and_its_job_name_are_kept(recwarn):
+    with dask.config.set({"jobqueue.slurm.job-extra": ["--qos=geo"], "jobqueue.slurm.name": "s"}):
+        script = jobs(job_extra_directives=["--exclusive"]).script()
+    assert all(f"#SBATCH {text}\n" in script for text in ("--qos=geo", "--exclusive", "-J s"))
+    assert not [warning for warning in recwarn if "renamed" in str(warning.message)]
+
+
+def test_logs_go_to_the_home_and_not_to_a_folder_named_for_it(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    assert f"-o {tmp_path}/logs/" in jobs(log_directory="~/logs").script()
+
+
 def test_a_python_with_spaces_in_its_path_is_quoted(monkeypatch):
     monkeypatch.setattr(sys, "executable", "/opt/my env/$(x)/python")
     assert shlex.split(jobs().script().strip().splitlines()[-1])[0] == sys.executable
@@ -98,7 +117,12 @@ def test_tls_can_be_turned_off():
         ({"processes": 2}, "processes must be 1"),
         ({"wall_time": "1"}, "did you mean 'walltime'"),
         ({"walltime": "soon"}, "not a time"),
-        ({"memory": "lots"}, "refuses"),
+        ({"memory": "lots"}, "memory = 'lots' must be a size"),
+        ({"cores": "4"}, "cores = '4' must be a whole number"),
+        ({"cores": 0}, "cores = 0 must be"),
+        ({"security": "false"}, "security = 'false' must be true or false"),
+        ({"job_script_prologue": "module load x"}, "job_script_prologue = .* must be a list"),
+        ({"scheduler_options": ":8787"}, "scheduler_options = .* must be a table"),
         ({"job_name": "a\nrm x"}, "shell characters"),
         ({"local_directory": "/tmp/$(x)"}, "shell characters"),
     ],

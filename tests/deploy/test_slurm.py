@@ -5,6 +5,7 @@ import shutil
 import signal
 import subprocess
 import time
+from functools import partial
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from helpers import COMMAND, command
 from surveys import patch, save, volume
 
 from seisdeblend import deblend
+from seisdeblend.deploy.queue import slurm_jobs
 
 pytestmark = pytest.mark.skipif(
     not (os.environ.get("SEISDEBLEND_TEST_SLURM") and shutil.which("sbatch")),
@@ -73,3 +75,23 @@ def test_ctrl_c_leaves_no_job_queued(tmp_path):
 def test_a_job_that_the_queue_refuses_is_reported(tmp_path):
     words = run_words(tmp_path, "refused", 'queue = "nowhere"')
     assert "partition" in command(*words, cwd=tmp_path, status=2).stderr
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root may add a partition")
+def test_a_job_that_waits_in_a_hidden_partition_has_not_ended(tmp_path, monkeypatch):
+    name, nobody = f"hidden{os.getpid()}", 65534
+    partition = [f"PartitionName={name}", "Nodes=ALL", "Hidden=YES"]
+    subprocess.run(["scontrol", "create", *partition], check=True)
+    try:
+        # Nothing is hidden from root, so Slurm's commands run as an ordinary user.
+        monkeypatch.setattr(subprocess, "run", partial(subprocess.run, user=nobody, cwd="/"))
+        monkeypatch.setattr(os, "getuid", lambda: nobody)
+        submit = ["sbatch", "--parsable", "--hold", "-p", name, "-J", name, "--wrap", "true"]
+        job = subprocess.check_output(submit, text=True).strip()
+        assert not queued(name)
+        monkeypatch.setenv("SQUEUE_STATES", "RUNNING")
+        assert job in slurm_jobs()
+    finally:
+        monkeypatch.undo()
+        subprocess.run(["scancel", f"--partition={name}"], check=True)
+        subprocess.run(["scontrol", "delete", partition[0]], check=True)

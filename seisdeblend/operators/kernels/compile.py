@@ -3,11 +3,14 @@
 import hashlib
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+
+from seisdeblend.operators.kernels.cache import KernelCache, processor
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Single = Any
@@ -25,12 +28,12 @@ def kernel(function: Function) -> Function:
     Dask supplies the parallelism: numba's own aborts under threads on some platforms.
     """
     # numba notices edits to a kernel's own file only, so the files of its helpers go into
-    # the name that it caches under.
+    # the name that it caches under. So does the processor, as a cluster's nodes share a home.
     function.__qualname__ += "_" + _digest(_helper_modules(function))
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # no folder is writable
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    compiled: Any = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError):  # no folder is writable
+        compiled._cache = KernelCache(function)  # where `cache=True` puts numba's own
+    return cast(Function, compiled)
 
 
 def inlined(function: Function) -> Function:
@@ -54,4 +57,4 @@ def _helper_modules(function: Callable[..., Any]) -> frozenset[str]:
 @cache
 def _digest(modules: frozenset[str]) -> str:
     sources = (Path(str(sys.modules[name].__file__)).read_bytes() for name in sorted(modules))
-    return hashlib.sha256(b"".join(sources)).hexdigest()[:8]
+    return hashlib.sha256(b"".join([processor().encode(), *sources])).hexdigest()[:8]
