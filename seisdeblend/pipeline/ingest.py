@@ -174,6 +174,8 @@ def _lay_out(archive: SegyArchive, plan: IngestPlan, given: Sequence[Path]) -> N
         "inputs": [mark for path in given for mark in inputs.marks(path)],
     }
     archive.create(_archived(table.files), len(plan.extras), _tables(plan), attributes)
+    if plan.delivery != "shot records":
+        survey.overrun_arrays.create(*plan.pieces.overruns())
     offset = 0
     for first in range(0, len(table.files.files), 256):
         content = np.concatenate([it.read_ends() for it in table.files.files[first : first + 256]])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from seisdeblend.array_types import Indices, Mask, Samples
 from seisdeblend.store.blocks import Block, Chunking
 from seisdeblend.store.catalogue import Catalogue
+from seisdeblend.store.overruns import Overruns
 from seisdeblend.store.shards import write_whole_file
 from seisdeblend.store.store import Store
 
@@ -56,3 +58,17 @@ class SurveyStore(Store):
 
     def record_starts(self, *index: Any) -> Indices:
         return self.read("record_start", index)
+
+    def overruns(self, receiver: int) -> tuple[Indices, Samples]:
+        """What a receiver recorded after those of its records that no other record follows.
+
+        Gives the indices of their sources, ascending, and (those sources, time) samples that carry
+        straight on from each record's last, for half its length. They are NaN where nothing was
+        recorded, and from where the next record begins. Both are empty unless ingest cut the
+        records from longer traces.
+        """
+        return self.overrun_arrays.of_receiver(receiver)
+
+    @cached_property
+    def overrun_arrays(self) -> Overruns:
+        return Overruns(self)

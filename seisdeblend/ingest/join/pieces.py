@@ -40,13 +40,30 @@ class Pieces:
         """For each source, the time of the first sample of its field record."""
         if shot_table.is_blended:
             self.starts = shot_table.column("cut_time") + delay
+        self._delay = delay
+        self._reach = np.full(self.shape[1], self._length)
+        """For each source, how much of the recording is kept: its record and any overrun."""
+        self._reach[self.overruns()[0]] += self._length // 2
+
+    def overruns(self) -> tuple[Indices, Indices]:
+        """The sources whose record no other follows at once, and when the next one begins."""
+        shots = self._schedule
+        recorded = np.flatnonzero((shots.column("record") >= 0) | self.continuous)
+        if not shots.is_blended:
+            return recorded[:0], recorded[:0]
+        begins = shots.column("time")[recorded] + self._delay
+        order = np.argsort(begins, kind="stable")
+        following = np.empty_like(begins)
+        following[order] = np.append(begins[order][1:], begins.max() + 2 * self._length)
+        silent = following - begins >= self._length + clocks.nanoseconds(self._files.interval)
+        return recorded[silent], following[silent]
 
     def add(self, rows: np.ndarray, records: Indices, receivers: Indices) -> None:
         if self.continuous:
             lengths = self._files.lengths[self._files.index_of(rows["number"])]
             ends = rows["time"] + np.rint(lengths * self._files.interval * 1e9).astype(np.int64)
             dated = rows["time"] != NO_TIME
-            low = np.searchsorted(self._keys, np.where(dated, rows["time"], 0) - self._length)
+            low = np.searchsorted(self._keys, np.where(dated, rows["time"], 0) - self._reach.max())
             high = np.where(dated, np.searchsorted(self._keys, ends), low)
         else:
             low, high = (np.searchsorted(self._keys, records, side) for side in ("left", "right"))
@@ -55,6 +72,9 @@ class Pieces:
             pieces["trace"], pieces["live"] = rows["number"][traces], rows["live"][traces]
             pieces["receiver"], pieces["source"] = receivers[traces], self._order[ranks]
             pieces["start"] = rows["time"][traces] if self.continuous else 0
+            if self.continuous:
+                ends = self._keys[ranks] + self._reach[pieces["source"]]
+                pieces = pieces.compress(pieces["start"] <= ends)
             tall, wide = self._shard
             band = pieces["receiver"].astype(np.int64) // tall
             self._buckets.add(band * self._across + pieces["source"] // wide, pieces)

@@ -79,26 +79,69 @@ def cut_traces(
     numbers, which = np.unique(pieces["trace"][leaders], return_inverse=True)
     cells.headers[led] = files.read_headers(numbers)[which]
 
-    offsets = (cells.starts[at] - pieces["start"]) / step
-    alike = pieces["live"][order] == cells.live[at[order]]
-    on_grid = np.abs(offsets[order] - np.rint(offsets[order])) <= _OFF_GRID
-    cells.counts["off the grid"] += int(np.sum(alike & ~on_grid))
+    chosen = order[pieces["live"][order] == cells.live[at[order]]][::-1]  # leaders last, to win
     cells.samples[:] = np.nan
-    recorded, heard = cache(partial(_recorded_length, files)), np.zeros_like(cells.live)
-    for piece in order[alike & on_grid][::-1].tolist():  # leaders come last, and so win
-        number, first = int(pieces["trace"][piece]), round(offsets[piece])
-        file, row = files.locate(number)
-        end = recorded(number) if padded else file.samples
-        if (start := max(first, 0)) < (stop := min(first + length, end)):
-            window = file.read_samples(row, start, stop)
-            cells.samples[at[piece], start - first : stop - first] = window
-            cells.counts["non-finite"] += len(window) - int(np.isfinite(window).sum())
-            heard[at[piece]] = True
+    heard = _paste(
+        files, pieces[chosen], at[chosen], cells.starts, cells.samples, padded, cells.counts
+    )
     cells.live[~heard], cells.places[~heard] = False, 0  # these met only padding
     usable = _inspect(cells.samples, Counter())
     cells.counts["silent"] += int(np.sum(cells.live & ~usable))
     cells.live[:] &= usable
     cells.counts["with gaps"] += int(np.sum(cells.live & np.isnan(cells.samples).any(axis=1)))
+
+
+def cut_overruns(
+    files: FileSet,
+    block: Block,
+    pieces: np.ndarray,
+    cells: Cells,
+    wanted: tuple[Indices, Indices],
+    padded: bool,
+) -> Samples:
+    """What follows the live records of some sources, until the given times, once they are cut.
+
+    Over (receiver, those sources, time), for half a record's length.
+    """
+    (sources, until), length = wanted, cells.samples.shape[1]
+    step, columns = files.interval * NANOSECONDS, sources - block.sources.start
+    starts = cells.starts.reshape(block.shape)[:, columns] + round(length * step)
+    kept = np.isin(pieces["source"], sources) & pieces["live"] & cells.live[cells_of(block, pieces)]
+    pieces = pieces.compress(kept)
+    rows = (pieces["receiver"].astype(np.int64) - block.receivers.start) * len(sources)
+    rows += np.searchsorted(sources, pieces["source"])
+    samples = np.full((starts.size, length // 2), np.nan, np.float32)
+    _paste(files, pieces, rows, starts.ravel(), samples, padded, Counter())
+    samples = samples.reshape(*starts.shape, length // 2)
+    uncovered = np.floor((until - starts) / step + 0.5)  # the next record is cut by the same rule
+    samples[(np.arange(length // 2) >= uncovered[..., None]) | np.isinf(samples)] = np.nan
+    return samples
+
+
+def _paste(
+    files: FileSet,
+    pieces: np.ndarray,
+    rows: Indices,
+    starts: Indices,
+    target: Samples,
+    padded: bool,
+    counts: Counter[str],
+) -> Mask:
+    """Copy pieces, in turn, into their rows, which begin at `starts`. Says which rows got any."""
+    offsets = (starts[rows] - pieces["start"]) / (files.interval * NANOSECONDS)
+    on_grid = np.abs(offsets - np.rint(offsets)) <= _OFF_GRID
+    counts["off the grid"] += int(np.sum(~on_grid))
+    recorded, heard = cache(partial(_recorded_length, files)), np.zeros(len(target), bool)
+    for piece in np.flatnonzero(on_grid).tolist():
+        number, first = int(pieces["trace"][piece]), round(offsets[piece])
+        file, row = files.locate(number)
+        end = recorded(number) if padded else file.samples
+        if (start := max(first, 0)) < (stop := min(first + target.shape[1], end)):
+            window = file.read_samples(row, start, stop)
+            target[rows[piece], start - first : stop - first] = window
+            counts["non-finite"] += len(window) - int(np.isfinite(window).sum())
+            heard[rows[piece]] = True
+    return heard
 
 
 def _inspect(samples: Samples, counts: Counter[str]) -> Mask:

@@ -15,7 +15,7 @@ from seisdeblend.deploy.workers import Workers
 from seisdeblend.errors import CorruptStoreError
 from seisdeblend.ingest.join.pieces import PIECE
 from seisdeblend.ingest.plan import IngestPlan
-from seisdeblend.ingest.transfer.cutting import Cells, copy_traces, cut_traces
+from seisdeblend.ingest.transfer.cutting import Cells, copy_traces, cut_overruns, cut_traces
 from seisdeblend.segy import clocks
 from seisdeblend.segy.files import FileSet, SegyFile
 from seisdeblend.store.blocks import Block
@@ -100,16 +100,21 @@ class _Filler:
         pieces = np.frombuffer(_note(self.archive, block.name), PIECE)
         wanted = self.wanted[block.index[1]]
         cells = Cells.blank(block, wanted, self.samples, self.files.header_bytes)
+        padded = self.archive.delivery == "continuous"
         if self.archive.delivery == "shot records":
             copy_traces(self.files, block, pieces, cells)
         else:
-            cut_traces(self.files, block, pieces, cells, self.archive.delivery == "continuous")
+            cut_traces(self.files, block, pieces, cells, padded)
         arrays: list[np.ndarray] = [
             array.reshape(*block.shape, *array.shape[1:])
             for array in (cells.samples, cells.live, cells.starts, cells.places, cells.headers)
         ]
         self.survey.write_block(block, Records(*arrays[:3]))
         self.archive.write_block(block, *arrays[3:])
+        overruns = self.survey.overrun_arrays
+        if len((following := overruns.wanted(block))[0]):
+            arrays.append(cut_overruns(self.files, block, pieces, cells, following, padded))
+            overruns.write_block(block, arrays[-1])
         cells.counts.update(live=int(cells.live.sum()), stored=int(np.count_nonzero(cells.places)))
         return checksum(*_probes(arrays)), dict(cells.counts)
 
@@ -127,7 +132,9 @@ class _Filler:
             if isinstance(part, range):
                 return matches(fingerprint, *_probes(self.archive.read_extras(part)))
             records = self.survey.read_block(part)
-            archived = (self.archive.read_places(part), self.archive.read_headers(part))
+            archived = [self.archive.read_places(part), self.archive.read_headers(part)]
+            if len(self.survey.overrun_arrays.wanted(part)[0]):
+                archived.append(self.survey.overrun_arrays.read_block(part))
         except CorruptStoreError:
             return False
         return matches(fingerprint, *_probes([*vars(records).values(), *archived]))
