@@ -10,8 +10,10 @@ import numpy as np
 from seisdeblend.array_types import Indices, Reals
 from seisdeblend.geometry.arrange import arrange, describe
 from seisdeblend.geometry.grid import SourceGrid
+from seisdeblend.geometry.receivers import receiver_lines, spacing_along
 
 NANOSECONDS = 1_000_000_000
+_LONGEST_NUMBER = 10**10  # a longer one is a pair of coordinates run together
 
 Variable = tuple[str, np.ndarray, dict[str, str]]
 """A one-dimensional array as it is stored: its dimension, values and attributes."""
@@ -41,6 +43,44 @@ class Receivers:
     positions: Reals | None = None
     """(receiver, 2), in metres. None if unknown, or if the receivers move."""
     towed: bool = False
+    components: np.ndarray | None = None
+    """Names such as "vertical", as text; empty for a receiver whose component is unknown."""
+    depths: Reals | None = None
+    """Metres below the datum. None unless some receivers are in a well."""
+    towed_places: Reals | None = None
+    """(receiver, 2): metres astern of the source, and to starboard. NaN if never recorded."""
+
+    def lines(self) -> list[Indices]:
+        """Runs of receiver indices: one component of one cable, well or line, in order along it.
+
+        Every receiver is in exactly one run, and runs end at jumps. A grid of nodes gives its rows.
+        """
+        return receiver_lines(self.numbers, self._places(), self.components, self.towed)
+
+    def spacing(self, run: Indices) -> float | None:
+        """The usual metres between neighbours of a run. None if unknown, or for a run of one."""
+        places = self._places(run)
+        return None if places is None else spacing_along(places)
+
+    def name(self, index: int) -> str:
+        """What follows the word "receiver" for a reader: "17", or "at (451270, 6700000)"."""
+        name = str(self.numbers[index])
+        if abs(self.numbers[index]) >= _LONGEST_NUMBER and self.positions is not None:
+            x, y = (f"{value:.1f}".removesuffix(".0") for value in self.positions[index])
+            name = f"at ({x}, {y})"
+        notes = [] if self.depths is None else [f"{self.depths[index]:g} m deep"]
+        if self.components is not None and self.components[index]:
+            notes.append(self.components[index])
+        return f"{name} [{', '.join(notes)}]" if notes else name
+
+    def _places(self, chosen: Indices | slice = slice(None)) -> Reals | None:
+        flat = self.towed_places if self.towed else self.positions
+        if self.depths is None:
+            return None if flat is None else flat[chosen]
+        depths = self.depths[chosen]
+        return np.column_stack(
+            [np.zeros((len(depths), 2)) if flat is None else flat[chosen], depths]
+        )
 
 
 @dataclass(frozen=True)
@@ -96,6 +136,11 @@ class Catalogue:
             if positions is not None:
                 for axis, values in zip("xy", positions.T, strict=True):
                     found[f"{kind}_{axis}"] = (kind, values.astype(np.float64), {"units": "m"})
+        found["receiver_component"] = ("receiver", receivers.components, {})
+        found["receiver_depth"] = ("receiver", receivers.depths, {"units": "m"})
+        if receivers.towed_places is not None:
+            for name, values in zip(_TOWED, receivers.towed_places.T, strict=True):
+                found[name] = ("receiver", values, {"units": "m"})
         return {
             name: (dimension, values, attributes)
             for name, (dimension, values, attributes) in found.items()
@@ -121,9 +166,18 @@ class Catalogue:
             values.get("point"),
             names("gun"),
         )
+        towed = [np.asarray(values[name], np.float64) for name in _TOWED if name in values]
+        receivers = Receivers(
+            values["receiver"],
+            positions("receiver"),
+            attributes["towed"],
+            names("receiver_component"),
+            values.get("receiver_depth"),
+            np.stack(towed, axis=-1) if len(towed) == len(_TOWED) else None,
+        )
         return cls(
             sources,
-            Receivers(values["receiver"], positions("receiver"), attributes["towed"]),
+            receivers,
             len(values["time"]),
             attributes["sample_interval"],
             attributes["delay"],
@@ -131,7 +185,10 @@ class Catalogue:
         )
 
 
+_TOWED = ("receiver_astern", "receiver_starboard")
+RECEIVER_DETAILS = ("receiver_component", "receiver_depth", *_TOWED)
 COORDINATES = (
     *("time", "source", "receiver", "firing_time", "line", "point", "gun"),
     *("source_x", "source_y", "receiver_x", "receiver_y"),
+    *RECEIVER_DETAILS,
 )

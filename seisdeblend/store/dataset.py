@@ -10,7 +10,7 @@ import numpy as np
 
 from seisdeblend.errors import InputError
 from seisdeblend.store.blocks import Block
-from seisdeblend.store.catalogue import COORDINATES, NANOSECONDS, Catalogue
+from seisdeblend.store.catalogue import COORDINATES, NANOSECONDS, RECEIVER_DETAILS, Catalogue
 from seisdeblend.store.location import Location, PathOrUrl
 from seisdeblend.store.result_store import ResultStore
 from seisdeblend.store.store import kind_at
@@ -59,6 +59,8 @@ class DatasetSurvey:
             if (np.diff(labels) < 0).any():
                 dataset = dataset.sortby(name)
         present = {*dataset.variables, *dataset.dims}
+        # A Dataset may use these names for something else, such as one depth for all receivers.
+        present -= {n for n in present & {*RECEIVER_DETAILS} if dataset[n].dims != ("receiver",)}
         values = {name: dataset[name].values for name in COORDINATES if name in present}
         for name in set(values) - set(_DIMENSIONS):
             dimension = "receiver" if name.startswith("receiver") else "source"

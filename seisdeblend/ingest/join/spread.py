@@ -9,8 +9,10 @@ import numpy as np
 
 from seisdeblend.array_types import Indices, Reals
 from seisdeblend.errors import InputError
+from seisdeblend.geometry.receivers import towed_places
 from seisdeblend.ingest.join.axes import Extent, KeyAxis
 from seisdeblend.ingest.join.keys import key_advice
+from seisdeblend.ingest.join.sensors import Sensors
 from seisdeblend.ingest.join.stations import Relations
 from seisdeblend.ingest.scan.trace_table import TraceTable, select
 from seisdeblend.segy import fields
@@ -19,6 +21,7 @@ from seisdeblend.store.catalogue import Receivers
 _log = logging.getLogger(__name__)
 _SCATTER = 5.0  # metres by which the surveyed position of a fixed receiver may vary
 _SKETCH = 1024
+_SNAPSHOTS = 9  # records from which the shape of a towed spread is taken
 
 
 class Spread:
@@ -34,6 +37,7 @@ class Spread:
         self._used = np.isin(np.arange(0 if records is None else len(records)), logged)
         self.axis = KeyAxis((self._keys(*batch) for batch in self._chosen()), "receiver")
         self._extent, self._places = Extent(len(self.axis)), _DistinctCount()
+        self._sensors = Sensors(len(self.axis))
 
     def traces(self) -> Iterator[tuple[np.ndarray, Indices, Indices]]:
         """Batches of the traces that are used: their rows, records and receivers."""
@@ -44,6 +48,7 @@ class Spread:
         """Take note of a batch's positions, for `receivers`."""
         self._extent.add(receivers, rows["receiver_xy"], rows["live"])
         self._places.add(rows["receiver_xy"][rows["live"]])
+        self._sensors.add(rows, receivers)
 
     @property
     def key_fields(self) -> tuple[fields.Field, ...]:
@@ -52,27 +57,55 @@ class Spread:
 
     def receivers(self, towed: bool | None) -> Receivers:
         """Once every batch was observed."""
+        numbers, components = self.axis.numbers, self._sensors.components()
+        positions, towed = self._positions(towed)
+        if towed:
+            return Receivers(numbers, None, True, components, towed_places=self._towed_places())
+        depths = self._sensors.depths(self.table.files, positions)
+        return Receivers(numbers, positions, False, components, depths)
+
+    def _positions(self, towed: bool | None) -> tuple[Reals | None, bool]:
+        """Where the receivers stand, and whether they are towed instead."""
         numbers = self.axis.numbers
         if towed:
-            return Receivers(numbers, None, True)
+            return None, True
         if self._relations is not None:
             surveyed = self._relations.positions(self.axis.values[:, : self._relations.width])
             if surveyed is not None:
-                return Receivers(numbers, surveyed)
+                return surveyed, False
         low, high = self._extent.corners()
         travel = np.hypot(*(high - low).T)
         if towed is False or travel.max() <= _SCATTER or travel.max() < _spacing(low) / 2:
-            return Receivers(numbers, self._extent.centres())
+            return self._extent.centres(), False
         # A streamer is somewhere new at each shot; a rolling spread returns to its stations.
         if self._places.share > 0.8 and np.median(travel) > _SCATTER:
             _log.info("the receivers move with every shot, so they are taken to be towed")
-            return Receivers(numbers, None, True)
+            return None, True
         raise InputError(
             f"receiver {numbers[travel.argmax()]} jumps by {travel.max():,.0f} m between shots, as "
             f"channels do on a rolling spread, so its traces are not one gather. "
             f"{key_advice(self.table, fixed=True)} If these are streamers, pass --towed; if the "
             "receivers did stand still, --no-towed."
         )
+
+    def _towed_places(self) -> Reals | None:
+        used = np.flatnonzero(self._used)
+        if not len(used):
+            return None
+        # The middle record comes first: at the ends of a line the cables may still be turning.
+        shares = (0.5 + np.arange(_SNAPSHOTS) / _SNAPSHOTS) % 1
+        slots = np.full(len(self._used), -1)
+        slots[used[(shares * len(used)).astype(int)]] = np.arange(_SNAPSHOTS)
+        snapshots = np.full((_SNAPSHOTS, len(self.axis), 2), np.nan)
+        sources = np.zeros((_SNAPSHOTS, 1, 2))
+        for rows, records in self._chosen():
+            if (wanted := (slots[records] >= 0) & rows["receiver_xy"].any(axis=1)).any():
+                rows, records = rows[wanted], records[wanted]
+                receivers = self.axis.find(self._keys(rows, records))
+                snapshots[slots[records], receivers] = rows["receiver_xy"]
+                placed = rows["source_xy"].any(axis=1)
+                sources[slots[records[placed]], 0] = rows["source_xy"][placed]
+        return towed_places(snapshots - sources)
 
     def _chosen(self) -> Iterator[tuple[np.ndarray, Indices]]:
         for rows in self.table.seismic():
