@@ -1,7 +1,9 @@
 """The experiments of the four Radon papers, beside the figures that they give."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -9,13 +11,14 @@ from scipy.ndimage import median_filter
 
 from benchmarks import radon_cases
 from benchmarks.cases import FIELD, INTERVAL, Case, marine, tuned_settings
+from benchmarks.recipes import as_printed
 from benchmarks.tools import save_gathers, snr, table
 from seisdeblend import deblend_gather
 from seisdeblend.operators.curves import PARABOLIC, Curves
 from seisdeblend.operators.radon import Radon
 from seisdeblend.solvers.common.optimisers import Step, admm, irls
 
-AS_PRINTED = {"passes": 1, "add_residual": False}
+ONE_PASS = {"passes": 1, "add_residual": False}
 DENOISERS = ("matching-pursuit", "radon-admm", "radon-irls", "group-sparse")
 
 
@@ -23,6 +26,7 @@ def run() -> None:
     small = marine(shots=12)
     for solver in (*DENOISERS, "hybrid-radon"):
         small.solve(solver=solver, iterations=1)  # compile
+    small.solve(**as_printed("matching-pursuit"))
     _pursuit()
     _admm_and_irls()
     _hybrid()
@@ -35,9 +39,10 @@ def _timed(case: Case, **settings: Any) -> tuple[np.ndarray, float]:
     return case.solve(**settings), time.process_time() - start
 
 
-def _best(case: Case, tries: list[dict[str, Any]], **settings: Any) -> tuple[np.ndarray, float]:
-    """The best result of several settings, so that no method loses by a poor choice."""
-    results = (_timed(case, **settings, **tried) for tried in tries)
+def _best(case: Case, settings: dict[str, Any], **choices: Iterable) -> tuple[np.ndarray, float]:
+    """The best result over every mix of the choices, so that no method loses by a poor one."""
+    tries = (dict(zip(choices, mix, strict=True)) for mix in product(*choices.values()))
+    results = (_timed(case, **settings | tried) for tried in tries)
     return max(results, key=lambda result: snr(case.truth, result[0]))
 
 
@@ -46,32 +51,39 @@ def _field(*names: str) -> dict[str, Case]:
 
 
 def _pursuit() -> None:
-    """Li and Sacchi: ten-trace windows, three shots blended, and a fixed number of scans."""
-    settings = {"solver": "matching-pursuit", "window_shots": 10, **AS_PRINTED}
-    scans = [{"iterations": count} for count in (1, 2, 4, 8)]
+    """Li and Sacchi: ten-trace windows, three shots blended, and each method at its best stop."""
+    printed = partial(as_printed, "matching-pursuit")
+    ours, atoms, scans = (
+        {"solver": "matching-pursuit", **ONE_PASS},
+        (25, 50, 100, 200, 400, 800),
+        (2, 4, 8),
+    )
     methods = {
-        "p = 2": {"power": 2, "agreement": 0},
-        "p = 1": {"power": 1, "agreement": 0},
-        "p = 0.5": {"power": 0.5, "agreement": 0},
-        "p = 2, agreement": {"power": 2},
-        "p = 1, agreement": {"power": 1},
+        **{
+            f"p = {p}": partial(_best, settings=printed(power=p), iterations=atoms)
+            for p in (2, 1, 0.5)
+        },
+        **{
+            f"ours, p = {p}": partial(_best, settings=ours, power=[p], iterations=scans)
+            for p in (2, 1)
+        },
     }
     rows: list[list[object]] = []
     cases = {**_field("viking-triples"), "marine, dipping": marine(schedule=radon_cases.TRIPLES)}
     for name, case in cases.items():
-        found = {key: _best(case, scans, **settings, **own)[0] for key, own in methods.items()}
+        found = {key: method(case)[0] for key, method in methods.items()}
         median = median_filter(case.records, (15, 1))
         rows.append([name, *(snr(case.truth, x) for x in (case.records, *found.values(), median))])
         shown = {key: found[key] for key in ("p = 2", "p = 1")}
         save_gathers(f"pursuit-{name.split(',')[0]}", case.truth, case.records, shown, INTERVAL)
 
     # The paper's figure 2: denoise every common-channel gather, and look at one shot.
-    channels, shot = [radon_cases.common_channel(100 + 25.0 * at) for at in range(32)], 31
+    channels, shot = [radon_cases.common_channel(100 + 25.0 * at) for at in range(0, 32, 2)], 31
     truth = np.array([case.truth[shot] for case in channels])
     before = np.array([case.records[shot] for case in channels])
     found = {
-        key: np.array([_best(case, scans, **settings, **own)[0][shot] for case in channels])
-        for key, own in methods.items()
+        key: np.array([method(case)[0][shot] for case in channels])
+        for key, method in methods.items()
     }
     median = np.array([median_filter(case.records, (15, 1))[shot] for case in channels])
     rows.append(
@@ -85,28 +97,40 @@ def _pursuit() -> None:
 
 
 def _admm_and_irls() -> None:
-    """Lin and Sacchi: quality, and the time that each optimiser takes to reach one cost."""
-    paper = {
-        "parabolas": {"radon-admm": (22.23, 15.12), "radon-irls": (10.78, 27.44)},
-        "gom-cmp-noisy": {"radon-admm": (4.83, 329.29), "radon-irls": (4.56, 1254.84)},
+    """Lin and Sacchi: quality on equal budgets, and the time that each takes to reach one cost.
+
+    An inner iteration of either costs one forward and one adjoint transform.
+    """
+    budgets = [(8, 8), (25, 20), (80, 20)]
+    methods = {
+        "ADMM": (as_printed("radon-admm"), {"penalty": (0.1, 0.3, 1)}),
+        "ADMM, rising ρ": (as_printed("radon-admm", rising_penalty=True), {}),
+        "IRLS": (as_printed("radon-irls"), {}),
     }
-    cases = {"parabolas": radon_cases.parabolas(), **_field("gom-cmp-noisy")}
+    inputs = {
+        "parabolas": {"curvature_range": (-2e-7, 3e-7), "density": 6},
+        "gom-cmp-noisy": {"sparsity": 0.9},
+    }
     quality, races = [], []
-    for name, case in cases.items():
+    for name, case in {"parabolas": radon_cases.parabolas(), **_field("gom-cmp-noisy")}.items():
         found = {}
-        for solver, figures in paper[name].items():
-            found[solver], seconds = _timed(case, solver=solver, **tuned_settings(name, solver))
-            quality.append([name, solver, snr(case.truth, found[solver]), seconds, *figures])
+        for method, (settings, choices) in methods.items():
+            row: list[object] = [name, method]
+            for outer, inner in budgets:
+                budget = {"iterations": outer, "inner_iterations": inner}
+                found[method], seconds = _best(case, settings | inputs[name] | budget, **choices)
+                row += [snr(case.truth, found[method]), seconds]
+            quality.append(row)
         save_gathers(f"sparse-radon-{name}", case.truth, case.records, found, INTERVAL)
         races += [[name, *row] for row in _race(case)]
-    header = ["Gather", "Solver", "dB", "Seconds", "Paper, dB", "Paper, seconds"]
-    table("ADMM against IRLS", header, quality)
+    header = [f"{outer} x {inner}, {unit}" for outer, inner in budgets for unit in ("dB", "s")]
+    table("ADMM against IRLS, on equal budgets", ["Gather", "Optimiser", *header], quality)
     header = ["Gather", "Optimiser", "Seconds to 3%", "Seconds to 1%", "Seconds to 0.3%"]
-    table("Time to come near the lowest cost that either reached", header, races)
+    table("Time to come near the lowest cost that any reached", header, races)
 
 
 def _race(case: Case, seconds: float = 4.0) -> Iterator[list[object]]:
-    """Both optimisers on one parabolic transform of the whole gather, with μ = 1."""
+    """The optimisers on one parabolic transform of the whole gather, with μ = 1."""
     data, known = case.records / case.records.std(), np.ones(case.records.shape, bool)
     curves = Curves(PARABOLIC, np.linspace(-0.3, 0.6, 100) / case.positions.max() ** 2)
     radon = Radon(curves, case.positions, data.shape[1], INTERVAL, centred=True, normalised=True)
@@ -120,9 +144,14 @@ def _race(case: Case, seconds: float = 4.0) -> Iterator[list[object]]:
             log.append((spent, np.abs(data - step.predicted).sum() + np.abs(step.model).sum()))
         return np.array(log)
 
+    optimisers = {
+        "ADMM": partial(admm, penalty=0.3, rising=False),
+        "ADMM, rising ρ": partial(admm, penalty=0.3),
+        "IRLS": irls,
+    }
     logs = {
-        "ADMM": [progress(admm(radon, data, known, 1, inner, penalty=0.3)) for inner in (3, 12)],
-        "IRLS": [progress(irls(radon, data, known, 1, inner)) for inner in (5, 15)],
+        name: [progress(optimiser(radon, data, known, 1, inner)) for inner in (4, 12)]
+        for name, optimiser in optimisers.items()
     }
     lowest = min(log[:, 1].min() for tries in logs.values() for log in tries)
     for name, tries in logs.items():
@@ -138,7 +167,6 @@ def _hybrid() -> None:
     whole_line = {
         name: tuned_settings(name, "hybrid-radon"),
         "marmousi": {
-            "window_shots": 240,
             "linear_apexes": [0],
             "slowness_range": (2e-4, 7e-4),
             "hyperbolic_apexes": [-500, 0, 500, 1000],
@@ -148,11 +176,13 @@ def _hybrid() -> None:
     }
     rows = []
     for name, case in cases.items():
+        # The parts give the paper's result; adding the residual gives the next column.
+        printed = as_printed("hybrid-radon", **whole_line[name], add_residual=True)
         methods = {
-            "hyperbolas alone": {**whole_line[name], "basis": "hyperbolic"},
-            "hybrid": whole_line[name],
-            "hybrid, decay 0.5": {**whole_line[name], "decay": 0.5},
-            "hybrid in windows, no settings": {},
+            "hyperbolas alone": {**printed, "basis": "hyperbolic"},
+            "hybrid": printed,
+            "hybrid, decay 0.5": {**printed, "decay": 0.5},
+            "hybrid in windows, no settings": {"solver": "hybrid-radon"},
         }
         coherent = {}
         for method, settings in methods.items():
@@ -162,7 +192,6 @@ def _hybrid() -> None:
                 case.firing_times,
                 INTERVAL,
                 positions=case.positions,
-                solver="hybrid-radon",
                 **settings,
             )
             seconds = time.process_time() - start
@@ -179,35 +208,23 @@ def _hybrid() -> None:
 
 
 def _group_sparsity() -> None:
-    """Li and Trad: denoising in 2-D against three other methods, and rebuilding in 3-D."""
+    """Li and Trad: denoising in 2-D against other methods, and rebuilding in 3-D."""
     case = radon_cases.planes()
-    whole_line = {"window_shots": 60, "density": 4, **AS_PRINTED}
+    printed = as_printed("group-sparse", sparsity=0.5, inner_iterations=30)
+    whole_line = {"window_shots": 60, "density": 4, **ONE_PASS}
+    pursuit, atoms = as_printed("matching-pursuit", **whole_line), (25, 50, 100, 200, 400)
+    groups = {"iterations": (4, 6, 8, 12), "density": (4, 16)}
     found = {
-        "group-sparse": _timed(
-            case, solver="group-sparse", **tuned_settings("planes", "group-sparse")
-        ),
+        "as printed": _best(case, printed, **groups),
+        "with β": _best(case, printed, group_sparsity=(1, 3), **groups),
+        "ours": _timed(case, solver="group-sparse", **tuned_settings("planes", "group-sparse")),
         "plain OMP": _plain_omp(case),
-        "plain matching pursuit": _best(
-            case,
-            [{"iterations": count} for count in (1, 2, 4, 8)],
-            solver="matching-pursuit",
-            power=2,
-            agreement=0,
-            **whole_line,
-        ),
-        "robust matching pursuit": _best(
-            case,
-            [{"agreement": share} for share in (0.55, 0.65, 0.75)],
-            solver="matching-pursuit",
-            **whole_line,
-        ),
+        "plain matching pursuit": _best(case, pursuit, power=[2], iterations=atoms),
+        "robust matching pursuit": _best(case, pursuit, iterations=atoms),
         "sparse Radon, IRLS": _best(
             case,
-            [{"sparsity": weight} for weight in (1, 1.5, 2)],
-            solver="radon-irls",
-            iterations=20,
-            inner_iterations=15,
-            **whole_line,
+            {"solver": "radon-irls", "iterations": 20, "inner_iterations": 15, **whole_line},
+            sparsity=(1, 1.5, 2),
         ),
     }
     rows = [["planes", key, snr(case.truth, x), seconds] for key, (x, seconds) in found.items()]
@@ -215,14 +232,14 @@ def _group_sparsity() -> None:
     save_gathers("group-sparse-planes", case.truth, case.records, shown, INTERVAL)
 
     case = radon_cases.planes_3d()
-    cube, seconds = _timed(
-        case, solver="group-sparse", **tuned_settings("planes-3d", "group-sparse")
-    )
     missing = np.isnan(case.firing_times)
-    rows.append(["planes-3d", "group-sparse", snr(case.truth, cube), seconds])
-    rows.append(
-        ["planes-3d", "its rebuilt shots alone", snr(case.truth[missing], cube[missing]), ""]
-    )
+    found = {
+        "as printed": _best(case, printed, iterations=(3, 6, 12), density=(4, 16)),
+        "ours": _timed(case, solver="group-sparse", **tuned_settings("planes-3d", "group-sparse")),
+    }
+    for key, (cube, seconds) in found.items():
+        rows.append(["planes-3d", key, snr(case.truth, cube), seconds])
+        rows.append(["its rebuilt shots", key, snr(case.truth[missing], cube[missing]), ""])
     truth, before, after = (np.concatenate(x[::6]) for x in (case.truth, case.records, cube))
     save_gathers("group-sparse-planes-3d", truth, before, {"Every sixth line": after}, INTERVAL)
     table("Group sparsity against other methods", ["Gather", "Method", "dB", "Seconds"], rows)

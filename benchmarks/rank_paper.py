@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from benchmarks.cases import vsp
+from benchmarks.recipes import as_printed
 from benchmarks.tools import cpu_seconds, save, save_gathers, snr, table
 from seisdeblend.operators.low_rank import randomized_qr, truncated_svd
 
@@ -24,10 +25,12 @@ def run() -> None:
     save(figure, "rank-paper")
 
     case = vsp(2)
-    printed = partial(case.solve, solver="rank-reduction", add_residual=False)
+    printed = as_printed("rank-reduction", rank=24, iterations=40)
+    improved = {"both_sides": True, "constant_step": None, "start": "zero"}
     found = {
-        "As printed (rqrd, rank 24)": printed(method="rqrd", rank=24, iterations=40),
-        "Default (subspace)": printed(),
+        "rqrd as printed": case.solve(**printed),
+        "rqrd with our defaults": case.solve(**printed | improved),
+        "subspace": case.solve(solver="rank-reduction", add_residual=False),
     }
     rows = [[name, snr(case.truth, estimate)] for name, estimate in found.items()]
     table("205 x 205 shots at ratio 2; the paper has 32.5 dB", ["Method", "SNR (dB)"], rows)
@@ -57,14 +60,8 @@ def _time_against_size(axes) -> None:
 @dask.delayed
 def _quality(ratio: float, size: int, method: str, rank: int, seed: int = 0) -> float:
     case = vsp(ratio, size, seed=seed)
-    settings = {
-        "method": method,
-        "rank": rank,
-        "iterations": 60,
-        "max_frequency": 60,
-        "add_residual": False,
-    }
-    return snr(case.truth, case.solve(solver="rank-reduction", **settings))
+    settings = as_printed("rank-reduction", method=method, rank=rank, max_frequency=60)
+    return snr(case.truth, case.solve(**settings))
 
 
 def _quality_against_rank(axes) -> None:
@@ -82,7 +79,7 @@ def _quality_against_rank(axes) -> None:
 
 
 def _success_map(axes) -> None:
-    ranks, ratios = (2, 3, 4, 6, 9, 14), (1.5, 2, 3, 5, 8)
+    ranks, ratios = (2, 3, 4, 6, 9, 14), (1.5, 2, 3, 5)
     runs = [
         [
             [_quality(ratio, _MAP_SIZE, "rqrd", rank, seed) for seed in range(_TRIALS)]

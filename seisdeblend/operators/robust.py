@@ -42,33 +42,39 @@ class RobustResidual:
     ) -> None:
         self._shape = radon.model_shape
         self._layout = layout = PaddedRows(radon.moveouts, data.shape[1], self._shape[1])
-        self._flat = layout.pad(data * known)
-        self._arguments = (
-            layout.pad(known),
-            layout.firsts,
-            layout.fractions,
-            np.float32(power),
-            np.float32(agreement),
-        )
+        self._flat, self._known, self._power = layout.pad(data * known), layout.pad(known), power
+        self._arguments = layout.firsts, layout.fractions, np.float32(power), np.float32(agreement)
 
     @property
     def values(self) -> Samples:
         """(trace, time)."""
         return self._layout.rows(self._flat)
 
-    def adjoint(self) -> Samples:
-        """m(curve, τ) = (u, 1)ₚ, where u holds the samples along the curve."""
-        model = np.empty(self._shape, np.float32)
-        _robust_stack(self._flat, *self._arguments, model)
+    def adjoint(self, intercepts: slice = slice(None)) -> Samples:
+        """m(curve, τ) = (u, 1)ₚ, where u holds the samples along the curve, for a run of τ."""
+        first, last, _ = intercepts.indices(self._shape[1])
+        model = np.empty((self._shape[0], last - first), np.float32)
+        _robust_stack(self._flat[first:], self._known[first:], *self._arguments, model)
         return model
 
+    def fit(self, curve: int, intercept: int) -> float:
+        """Subtract αg from the residual r, where g is one atom and α = (r, g)ₚ. Returns α."""
+        early, late = self._layout.firsts[curve] + intercept, self._layout.fractions[curve]
+        places = np.concatenate([early, early + 1])
+        atom = np.concatenate([1 - late, late]) * self._known[places]
+        (amplitude,) = lp_product(self._flat[places, None], atom[:, None], self._power)
+        self._flat[places] -= amplitude * atom
+        return float(amplitude)
+
     def take(self, curves: Indices, intercepts: Indices, least: Samples) -> Samples:
-        """Fit and subtract atoms in turn. Returns their amplitudes.
+        """Subtract atoms in turn, each with the amplitude (u, 1)ₚ. Returns the amplitudes.
 
         An atom is passed over if those before it have left its amplitude below `least`.
         """
         amplitudes = np.zeros(len(curves), np.float32)
-        _take_atoms(self._flat, *self._arguments, curves, intercepts, least, amplitudes)
+        _take_atoms(
+            self._flat, self._known, *self._arguments, curves, intercepts, least, amplitudes
+        )
         return amplitudes
 
 

@@ -3,13 +3,14 @@
 A group is every frequency of one plane wave. Each iteration adds the strongest group of the
 residual to the set T, and then fits all of T to the known samples in time and space:
 
-    minimise |d − L m_T|₁ + λ|m_T|₁
+    minimise |d − L m_T|₁ + λ|m_T|₁ + β Σₚ|m[p]|₂
 
 Windows are small enough for events to be plane. Those at one place are solved as a batch.
 """
 
 from __future__ import annotations
 
+from functools import partial
 from math import prod
 from typing import ClassVar
 
@@ -28,7 +29,7 @@ from seisdeblend.solvers.common.optimisers import admm, after
 from seisdeblend.solvers.common.plane_waves import PlaneWaves
 from seisdeblend.solvers.contract import ResourceEstimate, Solution, Solver
 
-_WINDOW_PERIODS = 7
+_WINDOW_PERIODS = 6
 _SHORTEST_WINDOW = 8  # samples
 _PENALTY = 0.3  # ρ, on data whose mean magnitude is one
 
@@ -41,7 +42,7 @@ class GroupSettings(DenoiserSettings):
         None,
         gt=0,
         le=1000,
-        description="Seconds in a window. By default seven dominant periods.",
+        description="Seconds in a window. By default six dominant periods.",
     )
     crossline_range: Slownesses | None = Field(
         None,
@@ -60,11 +61,26 @@ class GroupSettings(DenoiserSettings):
         le=1000,
         description="λ, a pure number. More leaves fewer frequencies in each group.",
     )
+    group_sparsity: float = Field(
+        0.0,
+        ge=0,
+        le=1000,
+        description="β, a pure number. More shrinks whole groups, and removes the weak ones.",
+    )
+    clip: bool = Field(
+        True,
+        description="Clip the residual before each pick, so that a burst cannot choose the group. "
+        "The paper does not.",
+    )
+    refine: bool = Field(
+        True,
+        description="Refine each pick between the slownesses of the scan. The paper does not.",
+    )
     coherence: float = Field(
         1.6,
         ge=0,
         description="A window stops when its best group has less than this many times the energy "
-        "that incoherent noise would give it.",
+        "that incoherent noise would give it. With 0 it never stops early, as in the paper.",
     )
 
     trials: ClassVar = (
@@ -109,14 +125,17 @@ def pursue(waves: PlaneWaves, data: Samples, known: Mask, settings: GroupSetting
     # Each window is scaled on its own, so that one ρ suits the loud and the quiet.
     sizes = _mean_magnitudes(data, known)
     data, fitted = data / sizes, np.zeros_like(data)
-    sparsity = settings.sparsity * np.count_nonzero(known.any(axis=(0, 2))) ** 0.5
+    # λ and β are given for plane waves of unit norm.
+    wave_norm = np.count_nonzero(known.any(axis=(0, 2))) ** 0.5
     active = np.arange(len(data))
     groups = np.zeros((len(data), 0, waves.dimensions))
     model = np.zeros((len(data), 0, waves.frequencies, 2), np.float32)
     for count in range(1, settings.iterations + 1):
         residual = (data[active] - fitted[active]) * known[active]
-        limit = _mean_magnitudes(residual, known[active])  # or a burst would choose the group
-        strongest, coherence = waves.strongest(np.clip(residual, -limit, limit))
+        if settings.clip:
+            limit = _mean_magnitudes(residual, known[active])
+            residual = np.clip(residual, -limit, limit)
+        strongest, coherence = waves.strongest(residual, settings.refine)
         going = coherence > settings.coherence
         if not going.any():
             break
@@ -126,12 +145,13 @@ def pursue(waves: PlaneWaves, data: Samples, known: Mask, settings: GroupSetting
             waves.operator(groups),
             data[active],
             known[active],
-            sparsity,
+            wave_norm,
             inner_iterations=1,
             penalty=_PENALTY,
+            rising=False,
             norm=count * data.shape[1],
             start=np.pad(model[going], ((0, 0), (0, 1), (0, 0), (0, 0))),
-            shrink=_shrink_moduli,
+            shrink=partial(_shrink, settings),
         )
         step = after(settings.inner_iterations, steps)
         model, fitted[active] = step.model, step.predicted
@@ -160,11 +180,19 @@ def _mean_magnitudes(data: Samples, known: Mask) -> Samples:
     return np.asarray(np.maximum(np.abs(data).sum(axis=(1, 2), keepdims=True) / counts, 1e-12))
 
 
-def _shrink_moduli(model: Samples, threshold: float) -> Samples:
-    """Soft thresholding of complex numbers, which are stored as pairs."""
+def _shrink(settings: GroupSettings, model: Samples, step: float) -> Samples:
+    """The proximity operator of λ|m|₁ + β Σₚ|m[p]|₂, on complex numbers stored as pairs."""
     values = model.view(np.complex64)
-    gains = np.maximum(1 - np.float32(threshold) / np.maximum(np.abs(values), 1e-20), 0)
-    return np.asarray((values * gains).view(np.float32))
+    values = values * _gains(np.abs(values), step * settings.sparsity)
+    if settings.group_sparsity:
+        norms = np.linalg.norm(values, axis=2, keepdims=True)
+        values *= _gains(norms, step * settings.group_sparsity)
+    return np.asarray(values.view(np.float32))
+
+
+def _gains(sizes: Samples, threshold: float) -> Samples:
+    """What soft thresholding multiplies things of these sizes by."""
+    return np.asarray(np.maximum(1 - np.float32(threshold) / np.maximum(sizes, 1e-20), 0))
 
 
 SOLVER = Solver(

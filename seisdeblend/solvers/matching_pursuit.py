@@ -1,13 +1,12 @@
 """`matching-pursuit`: robust matching pursuit over local linear Radon atoms (Li and Sacchi).
 
-The paper's algorithm 1 takes one atom for each scan of the robust adjoint. Here a scan offers
-the best atom at every intercept, if it is near the strongest that could cross it. The atoms are
-taken strongest first, and each is fitted to the residual that those before it have left.
+The paper's algorithm 1 takes one atom for each scan of the robust adjoint. By default a scan
+here takes many, which needs far fewer scans.
 """
 
 from __future__ import annotations
 
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -27,8 +26,11 @@ _NEARLY = 0.5  # of the strongest rival: an atom so large need not wait for anot
 
 class PursuitSettings(DenoiserSettings):
     window_shots: WindowShots = 10
-    iterations: int = Field(
-        10, ge=1, le=100_000, description="Scans in each pass. A scan takes many atoms."
+    iterations: int = Field(10, ge=1, le=100_000, description="Scans of a window in each pass.")
+    atoms: Literal["many", "one"] = Field(
+        "many",
+        description="Atoms taken in each scan. The paper takes one, and so needs hundreds of "
+        "iterations.",
     )
     power: float = Field(
         1.0,
@@ -58,6 +60,8 @@ class PursuitSettings(DenoiserSettings):
         curves = count_curves(LINEAR, dips.slownesses, offsets, dips, self.density)
         per_product = {1.0: 3e-9, 2.0: 1.5e-9}.get(self.power, 4e-8) * len(offsets)
         scans = self.passes * self.iterations * windows
+        if self.atoms == "one":  # only the intercepts near the last atom are scanned again
+            scans *= min(1, 2 * curves / shape.time.solved)
         return ResourceEstimate(
             bytes=17 * shape.unknowns
             + (curves + 2 * len(offsets)) * 16 * shape.time.solved
@@ -66,8 +70,28 @@ class PursuitSettings(DenoiserSettings):
         )
 
 
-def pursue(radon: Radon, data: Samples, known: Mask, settings: PursuitSettings) -> Samples:
-    """The Radon model of the data that the pursuit builds."""
+def pursue_singly(radon: Radon, data: Samples, known: Mask, settings: PursuitSettings) -> Samples:
+    """The Radon model, (curve, intercept), that algorithm 1 builds one atom at a time."""
+    residual = RobustResidual(radon, data, known, settings.power, settings.agreement)
+    model, strengths = np.zeros(radon.model_shape, np.float32), np.abs(residual.adjoint())
+    reach = 2 + int(np.ptp(radon.moveouts, axis=0).max())  # between atoms that share a sample
+    for _ in range(settings.iterations):
+        curve, intercept = divmod(int(strengths.argmax()), model.shape[1])
+        if not strengths[curve, intercept]:
+            break
+        model[curve, intercept] += residual.fit(curve, intercept)
+        changed = slice(max(0, intercept - reach), intercept + reach + 1)
+        strengths[:, changed] = np.abs(residual.adjoint(changed))
+        # An interpolated atom can stay the strongest once fitted, and would be picked for ever.
+        strengths[curve, intercept] = 0
+    return model
+
+
+def pursue_many(radon: Radon, data: Samples, known: Mask, settings: PursuitSettings) -> Samples:
+    """The same, but a scan offers every intercept's best atom, if near the strongest to cross it.
+
+    The atoms are taken strongest first, each from the residual that those before it have left.
+    """
     from scipy.ndimage import maximum_filter1d
 
     residual = RobustResidual(radon, data, known, settings.power, settings.agreement)
@@ -88,6 +112,8 @@ def pursue(radon: Radon, data: Samples, known: Mask, settings: PursuitSettings) 
 
 
 def solve(problem: Problem, settings: PursuitSettings) -> Solution:
+    pursue = pursue_singly if settings.atoms == "one" else pursue_many
+
     def fit(window: LocalWindow, noisy: Samples, known: Mask) -> Samples:
         curves = span(LINEAR, window.dips[0].slownesses, window, settings.density)
         radon = Radon(

@@ -24,6 +24,11 @@ class AdmmSettings(SparseRadonSettings):
         description="The final ρ times the mean magnitude of a window's data, a pure number. It "
         "sets the pace of convergence, and not the optimum.",
     )
+    rising_penalty: bool = Field(
+        True,
+        description="Whether ρ starts low, so that strong events are built up quickly. The paper's "
+        "is constant.",
+    )
 
 
 def solve(problem: Problem, settings: AdmmSettings) -> Solution:
@@ -32,6 +37,7 @@ def solve(problem: Problem, settings: AdmmSettings) -> Solution:
         sparsity=settings.sparsity,
         inner_iterations=settings.inner_iterations,
         penalty=settings.penalty,
+        rising=settings.rising_penalty,
     )
     return sparse_radon(problem, settings, optimiser)
 

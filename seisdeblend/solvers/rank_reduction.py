@@ -65,6 +65,20 @@ class RankReductionSettings(InversionSettings):
         None, gt=0, description="Hertz. By default the top of the data's band."
     )
     seed: int = Field(0, ge=0, description="Of the random sketches, with the frequency.")
+    both_sides: bool = Field(
+        True,
+        description="Whether rqrd sketches columns and rows in turn. The paper has columns alone.",
+    )
+    constant_step: float | None = Field(
+        None,
+        gt=0,
+        lt=2,
+        description="The paper's constant step λ, times the highest blending fold; from 2 on it "
+        "would diverge. By default each sample has its own step, one over its blending fold.",
+    )
+    start: Literal["zero", "pseudo-deblended"] = Field(
+        "zero", description="The first estimate. The paper starts from the pseudo-deblended gather."
+    )
 
     trials = (
         {"window_shots": 16, "window_lines": 16},
@@ -79,12 +93,12 @@ class RankReductionSettings(InversionSettings):
             raise ValueError("max_frequency must be above min_frequency")
         return self
 
-    def as_printed(self, layout: Layout) -> bool:
+    def whole_slices(self, layout: Layout) -> bool:
         """Whether whole slices of whole traces are the default, as in the paper."""
         return self.method != "subspace" and layout.is_gridded
 
     def window(self, layout: Layout) -> Shape:
-        default = _WHOLE if self.as_printed(layout) else 48 if layout.is_gridded else 32
+        default = _WHOLE if self.whole_slices(layout) else 48 if layout.is_gridded else 32
         return self.window_lines or default, self.window_shots or default
 
     def resources(self, shape: ProblemShape) -> ResourceEstimate:
@@ -109,6 +123,8 @@ def solve(
 
     Each iteration takes a gradient step, and projects every slice (the paper's algorithm 1).
     """
+    if problem.estimate is None and settings.start == "pseudo-deblended":
+        problem = replace(problem, estimate=problem.pseudo_deblend())
     make = partial(_Band, _Setup.of(problem, settings))
     model = splitter(make) if splitter else make(0, 1)
     if settings.method == "subspace":
@@ -116,25 +132,45 @@ def solve(
     else:
         count = settings.planned_iterations(problem.blending_fold)
         schedule = ThresholdSchedule(np.zeros(count), settings.momentum or 0.0, settings.tolerance)
-    return invert(problem, model, schedule)
+    return invert(problem, model, schedule, update=_GradientStep(problem, settings.constant_step))
+
+
+class _GradientStep:
+    """From b − Γd to λ(b − Γd), in place. The step λ is (ΓΓᵀ)⁻¹, or else a constant."""
+
+    def __init__(self, problem: Problem, constant: float | None) -> None:
+        self._problem, self._start, self._length = problem, problem.estimate, None
+        if constant:
+            steps = problem.precondition(np.ones_like(problem.recording))
+            self._length = constant * steps.min(where=steps > 0, initial=1)
+
+    def __call__(self, residual: Samples) -> Samples:
+        if self._start is not None:  # the loop's first residual is that of zero
+            residual, self._start = self._problem.residual(self._start), None
+        if self._length is None:
+            return self._problem.precondition(residual)
+        residual *= self._length
+        return residual
 
 
 @dataclass(frozen=True)
 class _Setup:
-    """All that a band needs but the recording. It is small, and is sent to each worker once."""
+    """All that a band needs but the recording. It is sent to each worker once."""
 
     settings: RankReductionSettings
     layout: Layout
     blending: Blending
     time: WindowAxis
     bins: Indices
+    start: Samples | None
+    """The first estimate, (cell, time), unless that is zero. Nothing else here is large."""
 
     @classmethod
     def of(cls, problem: Problem, settings: RankReductionSettings) -> _Setup:
         seconds = settings.window_time or _PERIODS_IN_WINDOW / dominant_frequency(problem)
         size = max(8, 2 * round(seconds / problem.time.interval / 2))
         if size >= problem.time.solved or (
-            settings.as_printed(problem.layout) and not settings.window_time
+            settings.whole_slices(problem.layout) and not settings.window_time
         ):
             time = WindowAxis.cover(
                 problem.time.solved, problem.time.solved + problem.time.solved % 2, overlap=0
@@ -154,7 +190,7 @@ class _Setup:
             tuple(replace(panel, positions=None) for panel in problem.layout.panels),
             problem.layout.cells,
         )
-        return cls(settings, layout, problem.blending, time, bins)
+        return cls(settings, layout, problem.blending, time, bins, problem.estimate)
 
 
 class _Band:
@@ -169,7 +205,7 @@ class _Band:
         self._slices = np.zeros(self._transform.model_shape, np.float32)
         self._previous = np.zeros_like(self._slices)
         self._blocks = _blocks(setup)
-        self._iteration = 0
+        self._start, self._iteration = setup.start, 0
         if self._settings.method == "subspace":
             rank = min(self._settings.rank or 12, *self._matrices.shares.shape[1:])
             self._vectors = {
@@ -187,6 +223,9 @@ class _Band:
         return peak
 
     def step(self, update: Samples, threshold: float, momentum: float) -> Samples:
+        if self._start is not None:
+            self._transform.add_slices(self._start, self._slices)
+            self._previous[:], self._start = self._slices, None
         self._add(update)
         self._iteration += 1
         for place in np.ndindex(self._slices.shape[:2]):
@@ -214,12 +253,10 @@ class _Band:
         if self._settings.method == "svd":
             return truncated_svd(matrix, self._settings.rank or max(2, side // 20))
         rank = self._settings.rank or max(4, side // 8)
-        # A sketch constrains one side only, so rows and columns take turns.
-        return (
-            randomized_qr(matrix, rank, random)
-            if self._iteration % 2
-            else randomized_qr(matrix.T, rank, random).T
-        )
+        # A sketch constrains one side only, so it helps if rows and columns take turns.
+        if self._settings.both_sides and self._iteration % 2 == 0:
+            return randomized_qr(matrix.T, rank, random).T
+        return randomized_qr(matrix, rank, random)
 
     def _random(self, window: int, frequency: int) -> np.random.Generator:
         """Seeded by the frequency itself, so that it does not matter which band holds it."""
@@ -250,4 +287,5 @@ SOLVER = Solver(
     solve,
     rebuilds=True,
     solve_in_bands=solve,
+    refines=True,
 )

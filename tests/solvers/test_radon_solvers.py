@@ -10,7 +10,7 @@ from seisdeblend.solvers.registry import configure
 
 DENOISERS = ["radon-admm", "radon-irls", "matching-pursuit", "group-sparse"]
 RADON_SOLVERS = [*DENOISERS, "hybrid-radon"]
-AS_PRINTED = {"passes": 1, "add_residual": False}
+ONE_PASS = {"passes": 1, "add_residual": False}
 OFFSETS = 15 * (np.arange(40) - 14) + np.random.default_rng(3).uniform(-5, 5, 40)
 REFLECTIONS = hyperbolas(OFFSETS, 220)
 
@@ -31,7 +31,7 @@ def with_bursts(truth, rng):
 
 @pytest.mark.parametrize("solver", ["radon-admm", "radon-irls"])
 @pytest.mark.parametrize("curve", ["linear", "parabolic", "hyperbolic"])
-def test_the_law_of_the_events_fits_a_whole_line_best(solver, curve):
+def test_the_moveout_of_the_events_fits_a_whole_line_best(solver, curve):
     truth = {
         "linear": events([0.3 + 4e-4 * OFFSETS, 0.6 - 3e-4 * OFFSETS], 220),
         "parabolic": events([0.2 + 1.2e-6 * OFFSETS**2, 0.7 - 8e-7 * OFFSETS**2], 220),
@@ -42,7 +42,7 @@ def test_the_law_of_the_events_fits_a_whole_line_best(solver, curve):
         "density": 3,
         "sparsity": 1,
         "inner_iterations": 10,
-        **AS_PRINTED,
+        **ONE_PASS,
     }
     wrong = "parabolic" if curve == "linear" else "linear"
     right = quality(truth, solver, curve=curve, **settings)
@@ -50,7 +50,7 @@ def test_the_law_of_the_events_fits_a_whole_line_best(solver, curve):
 
 
 def test_the_robust_pursuit_beats_the_plain_one():
-    settings = {"agreement": 0, "iterations": 4, "window_shots": 14, **AS_PRINTED}
+    settings = {"agreement": 0, "iterations": 4, "window_shots": 14, **ONE_PASS}
     plain, *robust = (
         quality(REFLECTIONS, "matching-pursuit", power=p, **settings) for p in (2, 1, 0.5)
     )
@@ -100,7 +100,7 @@ def test_group_sparsity_rebuilds_half_of_a_rotated_grid_under_bursts(rng):
     truth = events([0.15 + positions @ [2.3e-4, 1.1e-4], 0.35 - positions @ [1.7e-4, 3e-4]], 120)
     missing = rng.random((14, 16)) < 0.5
     times = np.where(missing, np.nan, np.arange(14 * 16.0).reshape(14, 16))
-    settings = {"window_shots": 16, "window_lines": 14, "inner_iterations": 20, **AS_PRINTED}
+    settings = {"window_shots": 16, "window_lines": 14, "inner_iterations": 20, **ONE_PASS}
     found = deblend_gather(
         with_bursts(truth, rng), times, DT, positions=positions, solver="group-sparse", **settings
     )
@@ -109,7 +109,7 @@ def test_group_sparsity_rebuilds_half_of_a_rotated_grid_under_bursts(rng):
 
 def test_group_sparsity_stops_on_noise(rng):
     noise, times = rng.standard_normal((40, 220)), np.arange(40.0)
-    settings = {"solver": "group-sparse", "window_time": 0.5, **AS_PRINTED}
+    settings = {"solver": "group-sparse", "window_time": 0.5, **ONE_PASS}
     found = deblend_gather(noise, times, DT, positions=OFFSETS, **settings).deblended
     assert found.std() < 0.05
 

@@ -20,12 +20,14 @@ def test_two_plane_waves_are_recovered(method, rank):
     assert snr(TRUTH, found.deblended) > 30
 
 
-@pytest.mark.parametrize("method", ["subspace", "rqrd"])
+@pytest.mark.parametrize(
+    "chosen", [{}, {"method": "rqrd"}, {"start": "pseudo-deblended", "constant_step": 1}]
+)
 @pytest.mark.parametrize("count", [3, 40])
-def test_the_result_does_not_depend_on_how_frequencies_are_split(method, count):
+def test_the_result_does_not_depend_on_how_frequencies_are_split(chosen, count):
     layout = Layout((Panel(0, (24, 24), None),), np.arange(576))
     problem = problem_of(RECORDS.reshape(576, -1), TIMES.ravel(), layout)
-    settings = rank_reduction.RankReductionSettings(method=method, iterations=8)
+    settings = rank_reduction.RankReductionSettings(iterations=8, **chosen)
 
     def splitter(make):
         bands = [make(band, count) for band in range(count)]

@@ -1,4 +1,4 @@
-"""What a gather shows of itself: its dominant period, and the dips of its coherent events."""
+"""The dips of the coherent events in a gather, which a Radon transform must span."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ class Dips:
     """The slownesses that a Radon transform must span, and how finely."""
 
     period: float
-    """Seconds."""
+    """Seconds: one over the dominant frequency."""
     slownesses: Range
     """s/m, signed along the line."""
 
@@ -67,18 +67,6 @@ class Dips:
     def count(self, moveout: float, density: float) -> int:
         """How many curves span a range of moveout, in seconds, at so many to the period."""
         return 1 + int(np.ceil(density * abs(moveout) / self.period))
-
-
-def dominant_period(records: Samples, interval: float) -> float:
-    """Seconds: one over the mean frequency. Blending does not change it."""
-    from scipy.fft import rfft
-
-    samples = records.shape[-1]
-    some = records[np.flatnonzero(records.any(axis=1))[:: 1 + len(records) // 256]]
-    power = np.square(np.abs(rfft(some)[:, 1:]), dtype=np.float64).sum(axis=0)
-    if not power.any():
-        return _USUAL_PERIOD * interval
-    return float(samples * interval / np.average(np.arange(1, len(power) + 1), weights=power))
 
 
 def _votes(records: Samples, offsets: Reals, scan: Reals, period: float, interval: float) -> Reals:

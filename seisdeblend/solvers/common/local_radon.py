@@ -62,7 +62,7 @@ class RadonSettings(Settings):
         "those of the coherent events in the data.",
     )
     density: float = Field(
-        2.0,
+        2.25,
         gt=0,
         le=100,
         description="Curves for each dominant period of moveout across a window.",

@@ -11,7 +11,8 @@ from seisdeblend.array_types import Indices, Reals, Samples, Shape
 from seisdeblend.geometry.layout import Panel
 from seisdeblend.operators.windows import Windows
 from seisdeblend.problem.problem import Problem
-from seisdeblend.solvers.common.dips import Dips, Range, dominant_period
+from seisdeblend.problem.spectrum import dominant_frequency
+from seisdeblend.solvers.common.dips import Dips, Range
 
 _SCANNED_LINES = 12
 
@@ -42,7 +43,7 @@ def local_windows(
     Where a range is None, it is measured on the pseudo-deblended gather.
     """
     records, interval = problem.pseudo_deblend(), problem.time.interval
-    period = dominant_period(records, interval)
+    period = 1 / dominant_frequency(problem)
     for panel in panels:
         places, axes = panel.coordinates(), len(panel.shape)
         dips = [

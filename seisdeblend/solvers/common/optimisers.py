@@ -130,6 +130,7 @@ def admm(
     inner_iterations: int,
     *,
     penalty: float = 1.0,
+    rising: bool = True,
     norm: float | None = None,
     start: Samples | None = None,
     shrink: Shrinkage = soft,
@@ -140,12 +141,12 @@ def admm(
         m ← argmin ½|r + d + u − Am|₂² + (μ/ρ)|m|₁, by FISTA from the last m
         u ← u + r + d − Am
 
-    μ is `sparsity`. ρ rises to `penalty` over the data's typical size, or begins there if there
-    is a model to `start` from. r is free where the data are not known. `norm` bounds AᵀA, and
-    `shrink` is the proximity operator of the model's norm.
+    μ is `sparsity`. ρ is `penalty` over the data's typical size, or is `rising` to that. r is free
+    where the data are not known. `norm` bounds AᵀA, `start` is the first model, and `shrink` is
+    the proximity operator of the model's norm.
     """
     lowest = typical_size(data, known) / penalty
-    level = max(lowest, float(np.abs(data).max())) if start is None else lowest  # 1 / ρ
+    level = max(lowest, float(np.abs(data).max())) if rising else lowest  # 1 / ρ
     norm = norm or squared_norm(operator)
     step = _zero(operator) if start is None else Step(start, operator.forward(start))
     multiplier = np.zeros_like(data)

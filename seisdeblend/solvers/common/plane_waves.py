@@ -11,7 +11,7 @@ from seisdeblend.array_types import Reals, Samples
 from seisdeblend.operators.fourier_radon import FourierRadon, spectra_of
 from seisdeblend.solvers.common.dips import Dips
 
-_REFINEMENTS = 5  # halvings of the step between slownesses
+_REFINEMENTS = 7  # halvings of the step between slownesses
 _SCANNED_TOGETHER = 64  # slownesses, which bounds the memory of a scan
 
 
@@ -41,15 +41,15 @@ class PlaneWaves:
             self._positions, slownesses, self._samples, self._interval, self._length
         )
 
-    def strongest(self, data: Samples) -> tuple[Reals, Reals]:
+    def strongest(self, data: Samples, refine: bool) -> tuple[Reals, Reals]:
         """Each window's slowness of most energy, and that energy over what noise would have.
 
-        The pick is refined between the slownesses of the scan, since no event lies on them.
+        `refine` moves the pick between the slownesses of the scan, as no event lies on them.
         """
         windows, spectra = np.arange(len(data)), spectra_of(data, self._length)
         tried = np.broadcast_to(self._grid, (len(data), *self._grid.shape))
         around = np.array(list(product((0, -1, 1), repeat=self.dimensions)))
-        for halving in range(1, _REFINEMENTS + 2):
+        for halving in range(1, 2 + (_REFINEMENTS if refine else 0)):
             energies = self._energies(tried, spectra)
             best = tried[windows, energies.argmax(axis=1)]
             tried = best[:, None] + around * self._steps / 2**halving

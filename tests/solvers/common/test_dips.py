@@ -1,15 +1,8 @@
 import numpy as np
 import pytest
-from helpers import DT, dithered, events, pseudo_deblend, ricker
+from helpers import DT, dithered, events, pseudo_deblend
 
-from seisdeblend.solvers.common.dips import Dips, dominant_period
-
-
-@pytest.mark.parametrize("interval", [0.0005, 0.004])
-def test_the_period_is_that_of_the_wavelet(interval):
-    trace = ricker(np.arange(0, 1, interval) - 0.5, peak=20)
-    mean_frequency = 20 * 8 / (3 * np.sqrt(2 * np.pi))
-    assert dominant_period(trace[None], interval) == pytest.approx(1 / mean_frequency, rel=0.01)
+from seisdeblend.solvers.common.dips import Dips
 
 
 @pytest.mark.parametrize("slownesses", [(0, 0), (-2e-4, 5e-4), (9e-4, 1.2e-3)])
@@ -17,7 +10,7 @@ def test_the_range_holds_the_events_under_blending_and_little_else(slownesses, r
     offsets = 20 * np.arange(40) + rng.uniform(-4, 4, 40)
     truth = events([0.3 + slownesses[0] * offsets, 0.6 + slownesses[1] * offsets], 450)
     records = pseudo_deblend(truth, dithered(40, 450))
-    low, high = Dips.measure([(records, offsets)], dominant_period(records, DT), DT).slownesses
+    low, high = Dips.measure([(records, offsets)], 1 / 25, DT).slownesses
     assert 0 < slownesses[0] - low < 1.5e-4 and 0 < high - slownesses[1] < 1.5e-4
 
 
