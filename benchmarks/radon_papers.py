@@ -50,24 +50,20 @@ def _field(*names: str) -> dict[str, Case]:
     return {name: FIELD[name]() for name in names if name in FIELD}
 
 
+def _printed_pursuit(case: Case, **inputs: Any) -> tuple[np.ndarray, float]:
+    """One atom in each scan, stopped at the best of four counts."""
+    counts = [case.records.shape[-1] // share for share in (16, 8, 4, 2)]
+    return _best(case, as_printed("matching-pursuit", **inputs), iterations=counts)
+
+
+def _our_pursuit(case: Case, **settings: Any) -> tuple[np.ndarray, float]:
+    return _best(case, {"solver": "matching-pursuit", **ONE_PASS, **settings}, iterations=(2, 4, 8))
+
+
 def _pursuit() -> None:
     """Li and Sacchi: ten-trace windows, three shots blended, and each method at its best stop."""
-    printed = partial(as_printed, "matching-pursuit")
-    ours, atoms, scans = (
-        {"solver": "matching-pursuit", **ONE_PASS},
-        (25, 50, 100, 200, 400, 800),
-        (2, 4, 8),
-    )
-    methods = {
-        **{
-            f"p = {p}": partial(_best, settings=printed(power=p), iterations=atoms)
-            for p in (2, 1, 0.5)
-        },
-        **{
-            f"ours, p = {p}": partial(_best, settings=ours, power=[p], iterations=scans)
-            for p in (2, 1)
-        },
-    }
+    methods = {f"p = {p}": partial(_printed_pursuit, power=p) for p in (2, 1, 0.5)}
+    methods |= {f"ours, p = {p}": partial(_our_pursuit, power=p) for p in (2, 1)}
     rows: list[list[object]] = []
     cases = {**_field("viking-triples"), "marine, dipping": marine(schedule=radon_cases.TRIPLES)}
     for name, case in cases.items():
@@ -78,7 +74,7 @@ def _pursuit() -> None:
         save_gathers(f"pursuit-{name.split(',')[0]}", case.truth, case.records, shown, INTERVAL)
 
     # The paper's figure 2: denoise every common-channel gather, and look at one shot.
-    channels, shot = [radon_cases.common_channel(100 + 25.0 * at) for at in range(0, 32, 2)], 31
+    channels, shot = [radon_cases.common_channel(100 + 25.0 * at) for at in range(0, 32, 4)], 31
     truth = np.array([case.truth[shot] for case in channels])
     before = np.array([case.records[shot] for case in channels])
     found = {
@@ -101,7 +97,7 @@ def _admm_and_irls() -> None:
 
     An inner iteration of either costs one forward and one adjoint transform.
     """
-    budgets = [(8, 8), (25, 20), (80, 20)]
+    budgets = [(8, 8), (25, 20)]
     methods = {
         "ADMM": (as_printed("radon-admm"), {"penalty": (0.1, 0.3, 1)}),
         "ADMM, rising ρ": (as_printed("radon-admm", rising_penalty=True), {}),
@@ -129,7 +125,7 @@ def _admm_and_irls() -> None:
     table("Time to come near the lowest cost that any reached", header, races)
 
 
-def _race(case: Case, seconds: float = 4.0) -> Iterator[list[object]]:
+def _race(case: Case, seconds: float = 3.0) -> Iterator[list[object]]:
     """The optimisers on one parabolic transform of the whole gather, with μ = 1."""
     data, known = case.records / case.records.std(), np.ones(case.records.shape, bool)
     curves = Curves(PARABOLIC, np.linspace(-0.3, 0.6, 100) / case.positions.max() ** 2)
@@ -212,15 +208,14 @@ def _group_sparsity() -> None:
     case = radon_cases.planes()
     printed = as_printed("group-sparse", sparsity=0.5, inner_iterations=30)
     whole_line = {"window_shots": 60, "density": 4, **ONE_PASS}
-    pursuit, atoms = as_printed("matching-pursuit", **whole_line), (25, 50, 100, 200, 400)
     groups = {"iterations": (4, 6, 8, 12), "density": (4, 16)}
     found = {
         "as printed": _best(case, printed, **groups),
         "with β": _best(case, printed, group_sparsity=(1, 3), **groups),
         "ours": _timed(case, solver="group-sparse", **tuned_settings("planes", "group-sparse")),
         "plain OMP": _plain_omp(case),
-        "plain matching pursuit": _best(case, pursuit, power=[2], iterations=atoms),
-        "robust matching pursuit": _best(case, pursuit, iterations=atoms),
+        "plain matching pursuit": _printed_pursuit(case, power=2, **whole_line),
+        "robust matching pursuit": _printed_pursuit(case, **whole_line),
         "sparse Radon, IRLS": _best(
             case,
             {"solver": "radon-irls", "iterations": 20, "inner_iterations": 15, **whole_line},

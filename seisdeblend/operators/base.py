@@ -14,7 +14,7 @@ from seisdeblend.array_types import Samples, Shape
 
 
 class Operator(ABC):
-    """A real linear map from a model to data, in float32, with its exact adjoint.
+    """d = Am: a real linear map from a model to data, in float32, with its exact adjoint Aᵀ.
 
     Subclasses write `_forward` and `_adjoint`. These get contiguous arrays of the stated
     shapes, leave them unchanged, and return new arrays. `first @ second` applies `second` first.
@@ -38,11 +38,6 @@ class Operator(ABC):
         """The adjoint applied to data, which may be given flat."""
         return self._adjoint(_shaped(data, self.data_shape))
 
-    @property
-    def T(self) -> Operator:
-        """The adjoint, as an operator."""
-        return _Adjoint(self)
-
     def __matmul__(self, inner: Operator) -> Operator:
         return _Chain(self, inner)
 
@@ -59,7 +54,7 @@ class Operator(ABC):
 
 
 class Diagonal(Operator):
-    """Multiplies sample by sample: weights, tapers and masks."""
+    """dᵢ = wᵢmᵢ, for weights, tapers and masks. Model and data have the shape of w."""
 
     def __init__(self, weights: ArrayLike) -> None:
         self.weights = np.asarray(weights, np.float32)
@@ -72,7 +67,7 @@ class Diagonal(Operator):
 
 
 class Sum(Operator):
-    """Adds the data of several operators. Its model is their models, flat and end to end."""
+    """d = Σ Aᵢmᵢ, for terms of one data shape. The model is their models, flat and end to end."""
 
     def __init__(self, terms: Sequence[Operator]) -> None:
         if len({term.data_shape for term in terms}) != 1:
@@ -94,18 +89,6 @@ class Sum(Operator):
 
     def _adjoint(self, data: Samples) -> Samples:
         return np.concatenate([term.adjoint(data).ravel() for term in self.terms])
-
-
-class _Adjoint(Operator):
-    def __init__(self, operator: Operator) -> None:
-        super().__init__(operator.data_shape, operator.model_shape)
-        self._operator = operator
-
-    def _forward(self, model: Samples) -> Samples:
-        return self._operator.adjoint(model)
-
-    def _adjoint(self, data: Samples) -> Samples:
-        return self._operator.forward(data)
 
 
 class _Chain(Operator):

@@ -18,7 +18,7 @@ class Moveout:
     delay: Callable[[Reals, Reals], Reals]
     """Seconds, from p and h."""
     stretches: bool = False
-    """False if t = τ + moveout, a plain shift. True if t² = τ² + moveout²."""
+    """False if t = τ + delay, a plain shift. True if t² = τ² + delay²."""
 
 
 LINEAR = Moveout(lambda slowness, distance: slowness * distance)
@@ -37,13 +37,14 @@ class Curves:
 
     moveout: Moveout
     parameters: ArrayLike
+    """The values of p: s/m, or s/m² for parabolas."""
     apexes: ArrayLike = 0.0
     """Metres, on the axis of the offsets."""
     decay: float = 0.0
     """Amplitudes fall as (1 + |h| / trace spacing) to the power −decay."""
 
-    def moveouts(self, offsets: Reals) -> Reals:
-        """Seconds, (curve, trace)."""
+    def delays(self, offsets: Reals) -> Reals:
+        """Seconds, (curve, trace), for traces at these offsets in metres."""
         parameters = np.asarray(self.parameters, np.float64).reshape(-1, 1)
         return self.moveout.delay(parameters, self._distances(offsets)).reshape(-1, len(offsets))
 

@@ -15,7 +15,6 @@ from math import prod
 import numpy as np
 
 from seisdeblend.array_types import Indices, Samples, Shape
-from seisdeblend.operators.base import Operator
 from seisdeblend.operators.kernels import lanes
 from seisdeblend.operators.kernels.compile import Single, inlined, kernel
 from seisdeblend.operators.kernels.fft import SMALLEST, bit_reversed, fft, inverse_fft, twiddles
@@ -47,35 +46,11 @@ _Plan = tuple[Samples, np.ndarray]  # an axis's tapers, (window, size), and its 
 _Pointers = tuple[Pointer, Pointer, int, int]  # the same, then the count and size of windows
 
 
-class WindowedFourier(Operator):
-    """Builds an array from the spectra of its windows; the adjoint gives those spectra.
-
-    It is a tight frame, in any number of dimensions, with time last. The model has the shape
-    (windows..., wavenumbers..., frequencies, 2), the last axis being real and imaginary parts.
-    This is the plain statement of what `FourierShrinkage` does without storing the spectra.
-    """
-
-    def __init__(self, windows: Windows) -> None:
-        self._windows = windows
-        *others, size = windows.model_shape
-        self._axes = tuple(range(-len(windows.axes), 0))
-        self._half_bin = np.exp(-1j * np.pi * np.arange(size) / size)
-        super().__init__((*others, size // 2, 2), windows.data_shape)
-
-    def _forward(self, model: Samples) -> Samples:
-        sizes = self._windows.model_shape[-len(self._axes) :]
-        spectra = model.view(np.complex64)[..., 0]
-        pieces = np.fft.ifftn(spectra, sizes, self._axes, "ortho") * self._half_bin.conj()
-        return self._windows.forward(np.sqrt(2) * pieces.real)
-
-    def _adjoint(self, data: Samples) -> Samples:
-        pieces = np.sqrt(2) * self._windows.adjoint(data) * self._half_bin
-        spectra = np.fft.fftn(pieces, axes=self._axes, norm="ortho")[..., : self.model_shape[-2]]
-        return np.stack([spectra.real, spectra.imag], axis=-1).astype(np.float32)
-
-
 class FourierShrinkage:
-    """Multiplies each coefficient c of `WindowedFourier` by max(0, 1 − λ²/|c|²), in place.
+    """Multiplies each Fourier coefficient c of each window by max(0, 1 − λ²/|c|²), in place.
+
+    The windows overlap by half, under sine tapers, and their transforms make a tight frame. So
+    c and the threshold λ are in the units of the traces, and λ = 0 changes nothing.
 
     `shape` is (points, time) or (lines, points, time). Each window size must be a power of two,
     and each length a multiple of half its size. The buffers make an instance unfit for sharing
@@ -108,7 +83,7 @@ class FourierShrinkage:
 
     def shrink(self, traces: Samples, threshold: float) -> float:
         """Shrink (rows, time) traces. Returns the largest |c| that there was before."""
-        if traces.shape != (self.rows, self.windows.data_shape[-1]) or traces.dtype != np.float32:
+        if traces.shape != (self.rows, self.windows.axes[-1].length) or traces.dtype != np.float32:
             raise ValueError(f"traces of shape {traces.shape} do not fit these windows")
         if not (traces.flags.c_contiguous and traces.flags.writeable):
             raise ValueError("traces must be contiguous and writable")

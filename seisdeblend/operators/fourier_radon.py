@@ -23,10 +23,10 @@ class FourierRadon(Operator):
     slownesses
         s/m, (gather, slowness, dimension): each gather has its own.
     samples, interval
-        The time axis, in seconds.
+        The samples in a trace, and the seconds between them.
     length
         Samples in the Fourier transform. Events wrap around unless it exceeds `samples` by
-        their moveout.
+        their longest delay.
     """
 
     def __init__(
@@ -56,7 +56,7 @@ class FourierRadon(Operator):
 
         gathers, traces, samples = self.data_shape
         spectra = np.empty((gathers, traces, len(self._gains)), np.complex64)
-        _spread(model, self._turns, np.reciprocal(self._gains), spectra)
+        _spray(model, self._turns, np.reciprocal(self._gains), spectra)
         return np.ascontiguousarray(irfft(spectra, self._length, norm="ortho")[..., :samples])
 
     def _adjoint(self, data: Samples) -> Samples:
@@ -87,7 +87,7 @@ def _turned(
 
 
 @kernel
-def _spread(model: Samples, turns: Samples, gains: Samples, spectra: np.ndarray) -> None:
+def _spray(model: Samples, turns: Samples, gains: Samples, spectra: np.ndarray) -> None:
     gathers, traces, frequencies = spectra.shape
     real = np.empty((frequencies, traces), np.float32)
     imaginary = np.empty_like(real)

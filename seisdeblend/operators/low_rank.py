@@ -1,4 +1,4 @@
-"""Low-rank approximation of the matrices that a frequency slice is cut into."""
+"""Low-rank approximation of the matrices that a frequency slice is divided into."""
 
 from __future__ import annotations
 

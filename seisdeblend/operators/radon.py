@@ -14,19 +14,23 @@ _TOGETHER = 4  # rows that `_sum_shifted` adds in one sweep over its output
 
 
 class Radon(Operator):
-    """d(x, t) = Σ m(curve, τ), spread along each curve t(τ, x) with linear interpolation.
+    """d(x, t) = Σ m(curve, τ), sprayed along each curve t(τ, x) with linear interpolation.
 
-    The model is (curve, intercept) and the data are (trace, time). Traveltimes are worked out
-    as they are needed, so the operator itself holds a few numbers for each curve and trace.
+    The model is (curve, intercept) and the data are (trace, time), in the same units. The adjoint
+    stacks along the curves. Traveltimes are worked out as they are needed, so the operator
+    itself holds a few numbers for each curve and trace.
 
     Parameters
     ----------
+    curves
+        The moveout, with its parameters and apexes.
     offsets
         Each trace's position in metres, in any order and at any spacing.
     samples, interval, start
-        The time axis, in seconds from firing. It is the axis of the intercepts too.
+        The time axis: its length, and its step and first time in seconds from firing. It is the
+        axis of the intercepts too.
     centred
-        For moveouts that are plain shifts: time each curve at the middle of its moveout over these
+        For plain shifts: time each curve midway between its earliest and latest arrival on these
         traces, and add intercepts at both ends, so that every curve that touches the data is
         in the model however far away its apex is.
     normalised
@@ -45,29 +49,29 @@ class Radon(Operator):
         normalised: bool = False,
     ) -> None:
         offsets = np.asarray(offsets, np.float64)
-        moveouts, amplitudes = curves.moveouts(offsets) / interval, curves.amplitudes(offsets)
+        delays, amplitudes = curves.delays(offsets) / interval, curves.amplitudes(offsets)
         if normalised:
             amplitudes /= np.linalg.norm(amplitudes, axis=1, keepdims=True)
         margin = 0
         if centred and not curves.moveout.stretches:
-            moveouts -= (moveouts.min(axis=1) + moveouts.max(axis=1))[:, None] / 2
-            margin = min(int(np.ceil(moveouts.max())), samples)
+            delays -= (delays.min(axis=1) + delays.max(axis=1))[:, None] / 2
+            margin = min(int(np.ceil(delays.max())), samples)
         intercepts = samples + 2 * margin
-        super().__init__((len(moveouts), intercepts), (len(offsets), samples))
+        super().__init__((len(delays), intercepts), (len(offsets), samples))
 
-        self.moveouts = moveouts - margin
-        """In samples, (curve, trace). For a plain shift, intercept i arrives at i + moveout."""
-        self._spread: _Shifts | _Stretches
+        self.delays = delays - margin
+        """In samples, (curve, trace). For a plain shift, intercept i arrives at i + delay."""
+        self._spray: _Shifts | _Stretches
         self._stack: _Shifts | _Stretches
         if curves.moveout.stretches:
-            self._spread = _Stretches(moveouts, amplitudes, start / interval, spreads=True)
-            self._stack = _Stretches(moveouts, amplitudes, start / interval, spreads=False)
+            self._spray = _Stretches(delays, amplitudes, start / interval, sprays=True)
+            self._stack = _Stretches(delays, amplitudes, start / interval, sprays=False)
         else:
-            self._spread = _Shifts(-self.moveouts.T, amplitudes.T, intercepts, samples)
-            self._stack = _Shifts(self.moveouts, amplitudes, samples, intercepts)
+            self._spray = _Shifts(-self.delays.T, amplitudes.T, intercepts, samples)
+            self._stack = _Shifts(self.delays, amplitudes, samples, intercepts)
 
     def _forward(self, model: Samples) -> Samples:
-        return self._spread(model)
+        return self._spray(model)
 
     def _adjoint(self, data: Samples) -> Samples:
         return self._stack(data)
@@ -133,28 +137,28 @@ def _sum_shifted(flat: Samples, firsts: Indices, taps: Samples, out: Samples) ->
 
 
 class _Stretches:
-    """One way of t² = τ² + moveout², with times in samples and sample 0 at `origin`."""
+    """One way of t² = τ² + delay², with times in samples and sample 0 at `origin`."""
 
-    def __init__(self, moveouts: Reals, amplitudes: Reals, origin: float, spreads: bool) -> None:
-        self._moveouts = moveouts.astype(np.float32)
+    def __init__(self, delays: Reals, amplitudes: Reals, origin: float, sprays: bool) -> None:
+        self._delays = delays.astype(np.float32)
         self._amplitudes = amplitudes.astype(np.float32)
         self._origin = np.float32(origin)
-        self._apply = _spread_stretched if spreads else _stack_stretched
-        self._rows = moveouts.shape[spreads]
+        self._apply = _spray_stretched if sprays else _stack_stretched
+        self._rows = delays.shape[sprays]
 
     def __call__(self, rows: Samples) -> Samples:
         out = np.zeros((self._rows, rows.shape[1]), np.float32)
         # Nothing is reflected before the shot is fired.
         first = min(max(0, int(np.ceil(-self._origin))), rows.shape[1])
         squares = (self._origin + np.arange(first, rows.shape[1], dtype=np.float32)) ** 2
-        self._apply(rows, squares, self._origin, self._moveouts, self._amplitudes, out)
+        self._apply(rows, squares, self._origin, self._delays, self._amplitudes, out)
         return out
 
 
 @inlined
 def _arrivals(
     squares: Samples,
-    moveout: np.float32,
+    delay: np.float32,
     origin: np.float32,
     samples: int,
     whole: NDArray[np.uint32],
@@ -162,9 +166,9 @@ def _arrivals(
 ) -> int:
     """Fill in the sample that each intercept arrives at. Returns how many arrive in the record."""
     last = np.float32(samples - 1)
-    count = np.searchsorted(squares, (origin + last) ** 2 - moveout * moveout, "right")
+    count = np.searchsorted(squares, (origin + last) ** 2 - delay * delay, "right")
     for at in range(count):
-        time = np.sqrt(squares[at] + moveout * moveout) - origin
+        time = np.sqrt(squares[at] + delay * delay) - origin
         sample = np.int32(time)
         whole[at] = sample
         fractions[at] = time - np.float32(sample)
@@ -172,11 +176,11 @@ def _arrivals(
 
 
 @kernel
-def _spread_stretched(
+def _spray_stretched(
     model: Samples,
     squares: Samples,
     origin: np.float32,
-    moveouts: Samples,
+    delays: Samples,
     amplitudes: Samples,
     out: Samples,
 ) -> None:
@@ -189,7 +193,7 @@ def _spread_stretched(
         shares[:] = 0
         for curve in range(len(model)):
             values, amplitude = model[curve, samples - len(squares) :], amplitudes[curve, trace]
-            count = _arrivals(squares, moveouts[curve, trace], origin, samples, whole, fractions)
+            count = _arrivals(squares, delays[curve, trace], origin, samples, whole, fractions)
             for at in range(count):
                 value = amplitude * values[at]
                 late = value * fractions[at]
@@ -207,7 +211,7 @@ def _stack_stretched(
     data: Samples,
     squares: Samples,
     origin: np.float32,
-    moveouts: Samples,
+    delays: Samples,
     amplitudes: Samples,
     out: Samples,
 ) -> None:
@@ -220,7 +224,7 @@ def _stack_stretched(
             slopes[sample] = (values[sample + 1] if sample + 1 < samples else 0) - values[sample]
         for curve in range(len(out)):
             total, amplitude = out[curve, samples - len(squares) :], amplitudes[curve, trace]
-            count = _arrivals(squares, moveouts[curve, trace], origin, samples, whole, fractions)
+            count = _arrivals(squares, delays[curve, trace], origin, samples, whole, fractions)
             for at in range(count):
                 sample = whole[at]
                 total[at] += amplitude * (values[sample] + fractions[at] * slopes[sample])

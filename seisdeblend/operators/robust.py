@@ -33,22 +33,18 @@ def lp_product(data: ArrayLike, waveform: ArrayLike, power: float) -> Samples:
 class RobustResidual:
     """What is left of a gather as atoms of a plain-shift Radon transform are taken from it.
 
-    An atom is one curve at one intercept. Samples that are not `known` have no weight. An atom
-    has no amplitude unless it brings the share `agreement` of its samples closer to zero.
+    The gather is (trace, time), and an atom is one curve at one intercept. `power` is the p of
+    `lp_product`. Samples that are not `known` have no weight. An atom has no amplitude unless it
+    brings the share `agreement` of its samples closer to zero.
     """
 
     def __init__(
         self, radon: Radon, data: Samples, known: Mask, power: float, agreement: float = 0.0
     ) -> None:
         self._shape = radon.model_shape
-        self._layout = layout = PaddedRows(radon.moveouts, data.shape[1], self._shape[1])
+        self._layout = layout = PaddedRows(radon.delays, data.shape[1], self._shape[1])
         self._flat, self._known, self._power = layout.pad(data * known), layout.pad(known), power
         self._arguments = layout.firsts, layout.fractions, np.float32(power), np.float32(agreement)
-
-    @property
-    def values(self) -> Samples:
-        """(trace, time)."""
-        return self._layout.rows(self._flat)
 
     def adjoint(self, intercepts: slice = slice(None)) -> Samples:
         """m(curve, τ) = (u, 1)ₚ, where u holds the samples along the curve, for a run of τ."""

@@ -1,11 +1,10 @@
-"""Traces from chosen frequencies of their time windows."""
+"""The short-time Fourier transform of traces, at chosen frequencies."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from seisdeblend.array_types import Indices, Reals, Samples
-from seisdeblend.operators.base import Operator
 from seisdeblend.operators.windows import WindowAxis
 
 
@@ -14,30 +13,31 @@ def slice_frequencies(size: int, interval: float) -> Reals:
     return (np.arange(size // 2) + 0.5) / (size * interval)
 
 
-class FrequencySlices(Operator):
-    """Sums tapered sinusoids into (trace, time); the adjoint is a short-time Fourier transform.
+class FrequencySlices:
+    """S(window, f) = √(2/N) Σₜ taper(t) d(t) exp(−2πi f t), over each window of N samples.
 
-    The model is (window, frequency, real or imaginary, trace). With all of `slice_frequencies`
-    it is a tight frame. It works by matrix products, so a part of the band costs only its share.
+    Traces d are (trace, time), and slices S are (window, frequency, real or imaginary, trace).
+    `bins` picks from `slice_frequencies`. `traces` is the adjoint, and with all the bins the
+    inverse. Both work by matrix products, so a part of the band costs only its share.
     """
 
     def __init__(self, time: WindowAxis, bins: Indices, traces: int) -> None:
         if time.size % 2:
             raise ValueError("time windows must have an even number of samples")
-        super().__init__((len(time.starts), len(bins), 2, traces), (traces, time.length))
+        self.shape = (len(time.starts), len(bins), 2, traces)
         phases = 2 * np.pi * np.outer(bins + 0.5, np.arange(time.size)) / time.size
         waves = np.stack([np.cos(phases), -np.sin(phases)], axis=1).reshape(-1, time.size)
         self._waves = (waves * np.sqrt(2 / time.size)).astype(np.float32)
         self._time = time
 
     def add_slices(self, traces: Samples, slices: Samples) -> None:
-        """Add the transform of any number of traces to as many columns of a model, in place."""
+        """Add the transform of any number of traces to as many columns of slices, in place."""
         for window, spectrum in enumerate(slices):
             span, waves = self._basis(window)
             spectrum += (waves @ traces[:, span].T).reshape(spectrum.shape)
 
     def traces(self, slices: Samples) -> Samples:
-        """The traces of any number of columns of a model."""
+        """The traces of any number of columns of slices."""
         traces = np.zeros((slices.shape[-1], self._time.length), np.float32)
         for window, spectrum in enumerate(slices):
             span, waves = self._basis(window)
@@ -47,11 +47,3 @@ class FrequencySlices(Operator):
     def _basis(self, window: int) -> tuple[slice, Samples]:
         span, inside = self._time.spans(window)
         return span, self._waves[:, inside] * self._time.tapers[window, inside]
-
-    def _forward(self, model: Samples) -> Samples:
-        return self.traces(model)
-
-    def _adjoint(self, data: Samples) -> Samples:
-        slices = np.zeros(self.model_shape, np.float32)
-        self.add_slices(data, slices)
-        return slices

@@ -21,30 +21,29 @@ class WindowAxis:
     length: int
     starts: Indices
     tapers: Samples
-    """(window, size); zero where a window hangs over an end."""
+    """(window, size); zero where a window hangs over the end."""
 
     @property
     def size(self) -> int:
         return int(self.tapers.shape[1])
 
     @classmethod
-    def cover(cls, length: int, size: int, overlap: int | None = None, lead: int = 0) -> WindowAxis:
+    def cover(cls, length: int, size: int, overlap: int | None = None) -> WindowAxis:
         """Windows with sine ramps over `overlap` samples (half by default), flat at the ends.
 
-        The first begins `lead` samples before the axis does. The last may hang over its end.
+        The last may hang over the end of the axis.
         """
         overlap = size // 2 if overlap is None else overlap
         if size < 1 or not 0 <= overlap <= size // 2:
             raise ValueError("a window needs a sample, and may overlap by half at most")
         step = size - overlap
-        count = max(1, -(-(length + lead - overlap) // step))
-        starts = np.arange(count, dtype=np.int64) * step - lead
+        count = max(1, -(-(length - overlap) // step))
+        starts = np.arange(count, dtype=np.int64) * step
         ramp = np.sin(np.pi / 2 * (np.arange(overlap) + 0.5) / max(overlap, 1))
         tapers = np.ones((count, size), np.float32)
         tapers[1:, :overlap] = ramp
         tapers[:-1, step:] = ramp[::-1]
-        places = starts[:, None] + np.arange(size)
-        tapers[(places < 0) | (places >= length)] = 0
+        tapers[-1, length - starts[-1] :] = 0
         return cls(length, starts, tapers)
 
     def split(self, traces: np.ndarray) -> np.ndarray:
@@ -65,35 +64,25 @@ class WindowAxis:
 
     def spans(self, window: int) -> tuple[slice, slice]:
         """Where a window lies on the axis, and which part of the window that is."""
-        start = int(self.starts[window])
-        first, last = max(start, 0), min(start + self.size, self.length)
-        return slice(first, last), slice(first - start, last - start)
+        first = int(self.starts[window])
+        last = min(first + self.size, self.length)
+        return slice(first, last), slice(0, last - first)
 
 
 @dataclass(frozen=True)
 class Window:
-    """One window: `array[region]` holds its samples, and fills `window[inside]`."""
+    """One window of an array."""
 
-    index: Shape
     region: tuple[slice, ...]
-    inside: tuple[slice, ...]
     taper: Samples
     """Shaped like `array[region]`."""
 
 
-class Windows(Operator):
-    """Tapers windows and adds them up; the adjoint cuts and tapers them.
+@dataclass(frozen=True)
+class Windows:
+    """Every window of an array. The squares of their tapers sum to one at every sample."""
 
-    The windows are a tight frame: `forward(adjoint(array))` is the array. The model has the
-    shape (windows along each axis..., size along each axis...). To visit windows one at a time
-    without storing them, iterate.
-    """
-
-    def __init__(self, axes: Sequence[WindowAxis]) -> None:
-        self.axes = tuple(axes)
-        counts = tuple(len(axis.starts) for axis in axes)
-        sizes = tuple(axis.size for axis in axes)
-        super().__init__(counts + sizes, tuple(axis.length for axis in axes))
+    axes: Sequence[WindowAxis]
 
     @classmethod
     def cover(cls, shape: Shape, sizes: Shape) -> Windows:
@@ -106,25 +95,14 @@ class Windows(Operator):
             pairs = list(zip(self.axes, index, strict=True))
             region, inside = zip(*(axis.spans(at) for axis, at in pairs), strict=True)
             ramps = [axis.tapers[at, part] for (axis, at), part in zip(pairs, inside, strict=True)]
-            yield Window(index, region, inside, reduce(np.multiply.outer, ramps))
-
-    def _forward(self, model: Samples) -> Samples:
-        array = np.zeros(self.data_shape, np.float32)
-        for window in self:
-            array[window.region] += window.taper * model[window.index][window.inside]
-        return array
-
-    def _adjoint(self, data: Samples) -> Samples:
-        model = np.zeros(self.model_shape, np.float32)
-        for window in self:
-            model[window.index][window.inside] = window.taper * data[window.region]
-        return model
+            yield Window(region, reduce(np.multiply.outer, ramps))
 
 
 class WindowedOperator(Operator):
     """d[rowsᵢ] += taperᵢ · Aᵢmᵢ: an operator Aᵢ in each of several windows of whole traces.
 
     The data are (trace, time), and the model is the windows' models, flat and end to end.
+    Each of `parts` gives a window's rows, their taper as (row, 1), and its operator.
     """
 
     def __init__(self, parts: Sequence[tuple[Indices, Samples, Operator]], shape: Shape) -> None:

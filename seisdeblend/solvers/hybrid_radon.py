@@ -2,8 +2,9 @@
 
     minimise |b − ΓLm|₁ + μ|m|₁,  L = (Lₗ Lₕ)
 
-Γ blends. Lₗ spreads along t = τ + p|x − a|, and Lₕ along t² = τ² + p²(x − a)². Both run in
-tapered windows, and each curve has unit norm.
+Γ blends. Lₗ sprays along t = τ + p|x − a|, and Lₕ along t² = τ² + p²(x − a)². Both run in
+tapered windows, and each curve has unit norm. The paper prints x − a for |x − a|, with which an
+apex would only shift τ.
 """
 
 from __future__ import annotations
@@ -167,13 +168,8 @@ def _basis(
     for window in windows:
         for apex, ends in settings.families(moveout, window.offsets, window.dips[0]):
             curves = span(moveout, ends, window, settings.density, apex)
-            pieces.append(
-                (
-                    window.cells,
-                    window.taper,
-                    unit_radon(replace(curves, decay=decay), window, problem),
-                )
-            )
+            radon = unit_radon(replace(curves, decay=decay), window, problem)
+            pieces.append((window.cells, window.taper, radon))
     return WindowedOperator(pieces, problem.blending.model_shape)
 
 

@@ -74,7 +74,7 @@ def pursue_singly(radon: Radon, data: Samples, known: Mask, settings: PursuitSet
     """The Radon model, (curve, intercept), that algorithm 1 builds one atom at a time."""
     residual = RobustResidual(radon, data, known, settings.power, settings.agreement)
     model, strengths = np.zeros(radon.model_shape, np.float32), np.abs(residual.adjoint())
-    reach = 2 + int(np.ptp(radon.moveouts, axis=0).max())  # between atoms that share a sample
+    reach = 2 + int(np.ptp(radon.delays, axis=0).max())  # between atoms that share a sample
     for _ in range(settings.iterations):
         curve, intercept = divmod(int(strengths.argmax()), model.shape[1])
         if not strengths[curve, intercept]:
@@ -96,7 +96,7 @@ def pursue_many(radon: Radon, data: Samples, known: Mask, settings: PursuitSetti
 
     residual = RobustResidual(radon, data, known, settings.power, settings.agreement)
     model = np.zeros(radon.model_shape, np.float32)
-    reach = 1 + int(np.ptp(radon.moveouts) / 2)
+    reach = 1 + int(np.ptp(radon.delays) / 2)
     for _ in range(settings.iterations):
         strengths = np.abs(residual.adjoint())
         curves, best = strengths.argmax(axis=0), strengths.max(axis=0)

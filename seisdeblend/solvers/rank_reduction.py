@@ -123,12 +123,16 @@ def solve(
 
     Each iteration takes a gradient step, and projects every slice (the paper's algorithm 1).
     """
-    if problem.estimate is None and settings.start == "pseudo-deblended":
+    refining = problem.estimate is not None
+    if not refining and settings.start == "pseudo-deblended":
         problem = replace(problem, estimate=problem.pseudo_deblend())
     make = partial(_Band, _Setup.of(problem, settings))
     model = splitter(make) if splitter else make(0, 1)
     if settings.method == "subspace":
         schedule = ThresholdSchedule.falling(problem, model, settings)
+        if refining:  # the highest thresholds would wipe the estimate out, so begin halfway down
+            thresholds = np.sqrt(schedule.thresholds * schedule.thresholds[-1])
+            schedule = replace(schedule, thresholds=thresholds)
     else:
         count = settings.planned_iterations(problem.blending_fold)
         schedule = ThresholdSchedule(np.zeros(count), settings.momentum or 0.0, settings.tolerance)
@@ -169,14 +173,11 @@ class _Setup:
     def of(cls, problem: Problem, settings: RankReductionSettings) -> _Setup:
         seconds = settings.window_time or _PERIODS_IN_WINDOW / dominant_frequency(problem)
         size = max(8, 2 * round(seconds / problem.time.interval / 2))
-        if size >= problem.time.solved or (
-            settings.whole_slices(problem.layout) and not settings.window_time
-        ):
-            time = WindowAxis.cover(
-                problem.time.solved, problem.time.solved + problem.time.solved % 2, overlap=0
-            )
+        samples = problem.time.solved
+        if size >= samples or (settings.whole_slices(problem.layout) and not settings.window_time):
+            time = WindowAxis.cover(samples, samples + samples % 2, overlap=0)
         else:
-            time = WindowAxis.cover(problem.time.solved, size)
+            time = WindowAxis.cover(samples, size)
         frequencies = slice_frequencies(time.size, problem.time.interval)
         # A window smears the band's edge over a bin or two.
         highest = settings.max_frequency or highest_frequency(problem) + 4 * frequencies[0]
@@ -202,7 +203,7 @@ class _Band:
         self._transform = FrequencySlices(setup.time, self._bins, layout.cell_count)
         panels = [(panel.first, panel.shape) for panel in layout.panels]
         self._matrices = Matrices.cover(panels, self._settings.window(layout))
-        self._slices = np.zeros(self._transform.model_shape, np.float32)
+        self._slices = np.zeros(self._transform.shape, np.float32)
         self._previous = np.zeros_like(self._slices)
         self._blocks = _blocks(setup)
         self._start, self._iteration = setup.start, 0

@@ -9,17 +9,16 @@ from seisdeblend.solvers import (
     group_sparse,
     hybrid_radon,
     matching_pursuit,
-    radon_admm,
-    radon_irls,
     rank_reduction,
+    sparse_radon,
 )
 from seisdeblend.solvers.contract import Settings, Solver
 
 _REGISTERED: tuple[Solver[Any], ...] = (
     fk.SOLVER,  # the default comes first
     rank_reduction.SOLVER,
-    radon_admm.SOLVER,
-    radon_irls.SOLVER,
+    sparse_radon.ADMM,
+    sparse_radon.IRLS,
     hybrid_radon.SOLVER,
     matching_pursuit.SOLVER,
     group_sparse.SOLVER,

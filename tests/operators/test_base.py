@@ -15,7 +15,6 @@ BLENDING = Blending([0, 2, 3], samples=4, length=7)
     "operator",
     [
         Diagonal(WEIGHTS),
-        BLENDING.T,
         BLENDING @ Diagonal(WEIGHTS),
         Sum([BLENDING, Diagonal(np.ones(7))]),
     ],

@@ -3,12 +3,43 @@ import numpy as np
 import pytest
 from helpers import assert_adjoint
 
-from seisdeblend.operators.fourier import FourierShrinkage, WindowedFourier
+from seisdeblend.operators.base import Operator
+from seisdeblend.operators.fourier import FourierShrinkage
 from seisdeblend.operators.kernels import lanes
 from seisdeblend.operators.kernels.fft import bit_reversed, fft, inverse_fft, twiddles
 from seisdeblend.operators.kernels.lanes import lanes_of, pointer
 from seisdeblend.operators.slices import FrequencySlices, slice_frequencies
 from seisdeblend.operators.windows import WindowAxis, Windows
+
+
+class WindowedFourier(Operator):
+    """The plain statement of the transform that `FourierShrinkage` works in without storing it.
+
+    The model is (window, wavenumbers..., frequency, real or imaginary part).
+    """
+
+    def __init__(self, windows):
+        self.windows, self.sizes = list(windows), [axis.size for axis in windows.axes]
+        *others, size = self.sizes
+        self.axes = range(len(self.sizes))
+        self.half_bin = np.sqrt(2) * np.exp(-1j * np.pi * np.arange(size) / size)
+        shape = [axis.length for axis in windows.axes]
+        super().__init__((len(self.windows), *others, size // 2, 2), shape)
+
+    def _forward(self, model):
+        array = np.zeros(self.data_shape, np.float32)
+        for window, spectrum in zip(self.windows, model.view(np.complex64)[..., 0], strict=True):
+            piece = np.fft.ifftn(spectrum, self.sizes, self.axes, "ortho") * self.half_bin.conj()
+            array[window.region] += window.taper * piece.real[tuple(map(slice, window.taper.shape))]
+        return array
+
+    def _adjoint(self, data):
+        pieces = (
+            w.taper * data[w.region] * self.half_bin[: w.taper.shape[-1]] for w in self.windows
+        )
+        spectra = np.array([np.fft.fftn(piece, self.sizes, self.axes, "ortho") for piece in pieces])
+        spectra = spectra[..., : self.model_shape[-2]]
+        return np.stack([spectra.real, spectra.imag], axis=-1).astype(np.float32)
 
 
 @numba.njit
@@ -44,7 +75,7 @@ def test_windowed_fourier_is_a_tight_frame(shape, sizes, rng):
 def test_a_plane_wave_is_one_coefficient():
     shot, time = np.indices((8, 16))
     wave = np.cos(2 * np.pi * (3 * shot / 8 + 2.5 * time / 16))
-    spectrum = WindowedFourier(Windows.cover((8, 16), (8, 16))).adjoint(wave)[0, 0]
+    spectrum = WindowedFourier(Windows.cover((8, 16), (8, 16))).adjoint(wave)[0]
     expected = np.zeros((8, 8, 2))
     expected[3, 2, 0] = np.linalg.norm(wave)
     np.testing.assert_allclose(spectrum, expected, atol=1e-5)
@@ -84,17 +115,25 @@ def test_the_kernel_is_never_given_arrays_that_it_would_overrun():
         FourierShrinkage((8, 64), (8, 32)).shrink(np.zeros((8, 64), np.float32), 1)
 
 
+def slices_of(transform, traces):
+    slices = np.zeros(transform.shape, np.float32)
+    transform.add_slices(traces, slices)
+    return slices
+
+
 def test_frequency_slices_are_a_tight_frame_whose_bands_add_up(rng):
     time, traces = WindowAxis.cover(50, 12), rng.standard_normal((5, 50))
     bands = [FrequencySlices(time, np.arange(6)[first::2], 5) for first in range(2)]
-    assert_adjoint(bands[0])
-    np.testing.assert_allclose(
-        sum((band @ band.T).forward(traces) for band in bands), traces, atol=1e-5
+    other = rng.standard_normal(bands[0].shape)
+    assert np.vdot(slices_of(bands[0], traces), other) == pytest.approx(
+        np.vdot(traces, bands[0].traces(other)), rel=1e-4
     )
+    found = sum(band.traces(slices_of(band, traces)) for band in bands)
+    np.testing.assert_allclose(found, traces, atol=1e-5)
 
 
 def test_a_sinusoid_falls_in_its_own_slice():
     frequency = slice_frequencies(20, 0.004)[3]
     trace = np.cos(2 * np.pi * frequency * 0.004 * np.arange(20))
-    slices = FrequencySlices(WindowAxis.cover(20, 20), np.arange(10), 1).adjoint(trace[None])
+    slices = slices_of(FrequencySlices(WindowAxis.cover(20, 20), np.arange(10), 1), trace[None])
     np.testing.assert_allclose(slices[0, :, 0, 0], np.sqrt(10) * (np.arange(10) == 3), atol=1e-5)

@@ -76,4 +76,6 @@ def test_taking_atoms_subtracts_their_forward_transform(rng):
     np.testing.assert_allclose(amplitudes, [scan[2, 40], scan[0, 3], 0], atol=1e-4)
     model = np.zeros(RADON.model_shape)
     model[atoms] = amplitudes
-    np.testing.assert_allclose(residual.values, data - RADON.forward(model), atol=1e-5)
+    expected = RobustResidual(RADON, data - RADON.forward(model), EVERYWHERE, 1).adjoint()
+    np.testing.assert_allclose(residual.adjoint(), expected, atol=1e-3)
+    np.testing.assert_allclose(residual.adjoint(slice(30, 50)), expected[:, 30:50], atol=1e-3)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from helpers import DT, dithered, events, pseudo_deblend, snr
@@ -35,6 +37,17 @@ def test_the_result_does_not_depend_on_how_frequencies_are_split(chosen, count):
 
     whole, split = (rank_reduction.solve(problem, settings, how).traces for how in (None, splitter))
     assert snr(whole, split) > 80
+
+
+@pytest.mark.parametrize("chosen", [{}, {"method": "svd", "rank": 2}])
+def test_a_starting_estimate_is_improved(chosen):
+    layout = Layout((Panel(0, (24, 24), None),), np.arange(576))
+    problem = problem_of(RECORDS.reshape(576, -1), TIMES.ravel(), layout)
+    settings = rank_reduction.RankReductionSettings(iterations=10, **chosen)
+    cold = rank_reduction.solve(problem, settings).traces
+    warm = rank_reduction.solve(replace(problem, estimate=cold), settings).traces
+    truth = TRUTH.reshape(576, -1) / problem.scale
+    assert snr(truth, warm) > snr(truth, cold) + 3
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ from seisdeblend.operators.windows import Windows
 Range = tuple[float, float]
 
 _SCAN_TRACES = 16
-_SCAN_SLOWNESSES = 121  # up to one period per trace, either way
+_SCAN_SLOWNESSES = 141  # up to one period per trace, either way
 _GATE = 3.0  # periods over which coherence is measured
 _LEAST_SEMBLANCE = 0.3
 _LEFT_OUT = 0.005  # of the coherent energy, at each end of the range
@@ -64,9 +64,9 @@ class Dips:
         steepest = period / spacing(offsets) / 3
         return cls(period, (-steepest, steepest))
 
-    def count(self, moveout: float, density: float) -> int:
-        """How many curves span a range of moveout, in seconds, at so many to the period."""
-        return 1 + int(np.ceil(density * abs(moveout) / self.period))
+    def count(self, seconds: float, density: float) -> int:
+        """How many curves span a range of delays, at so many to the period."""
+        return 1 + int(np.ceil(density * abs(seconds) / self.period))
 
 
 def _votes(records: Samples, offsets: Reals, scan: Reals, period: float, interval: float) -> Reals:

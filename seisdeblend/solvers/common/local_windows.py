@@ -59,7 +59,7 @@ def local_windows(
 
 
 def _some_lines(records: Samples, places: Reals, axis: int) -> Iterator[tuple[Samples, Reals]]:
-    """The records and offsets of a few evenly spread lines along one axis of a panel."""
+    """The records and offsets of a few evenly spaced lines along one axis of a panel."""
     offsets = np.moveaxis(places[..., axis], axis, -1).reshape(-1, places.shape[axis])
     lines = np.moveaxis(records, axis, 1) if records.ndim == 3 else records[None]
     chosen = np.unique(np.linspace(0, len(lines) - 1, _SCANNED_LINES).round().astype(int))

@@ -31,8 +31,8 @@ class PlaneWaves:
         ]
         self._grid = np.array(list(product(*axes)))
         self._steps = np.array([np.ptp(axis) / max(len(axis) - 1, 1) for axis in axes])
-        moveout = np.abs(self._grid).max(axis=0) @ np.ptp(positions, axis=0) / interval
-        self._length = next_fast_len(samples + min(int(moveout), samples) + 4, real=True)
+        delay = np.abs(self._grid).max(axis=0) @ np.ptp(positions, axis=0) / interval
+        self._length = next_fast_len(samples + min(int(delay), samples) + 4, real=True)
         self.dimensions, self.frequencies = len(axes), self._length // 2 + 1
 
     def operator(self, slownesses: Reals) -> FourierRadon:

@@ -1,13 +1,14 @@
-"""The robust sparse Radon transform (Lin and Sacchi), but for its optimiser.
+"""`radon-admm` and `radon-irls`: the robust sparse Radon transform (Lin and Sacchi).
 
     minimise |d − Rm|₁ + μ|m|₁
 
-d is the pseudo-deblended gather and Rm is the result.
+d is the pseudo-deblended gather and Rm is the result. The two differ only in their optimiser.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from abc import abstractmethod
+from collections.abc import Iterator
 from typing import ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
@@ -26,12 +27,10 @@ from seisdeblend.solvers.common.local_radon import (
     unit_radon,
 )
 from seisdeblend.solvers.common.local_windows import LocalWindow
-from seisdeblend.solvers.common.optimisers import Step, after
-from seisdeblend.solvers.contract import ResourceEstimate, Solution
+from seisdeblend.solvers.common.optimisers import Step, admm, after, irls
+from seisdeblend.solvers.contract import ResourceEstimate, Solution, Solver
 
 _MOVEOUTS = {"linear": LINEAR, "parabolic": PARABOLIC, "hyperbolic": HYPERBOLIC}
-
-Optimiser = Callable[[Operator, Samples, Mask], Iterator[Step]]
 
 
 class SparseRadonSettings(DenoiserSettings):
@@ -39,7 +38,8 @@ class SparseRadonSettings(DenoiserSettings):
 
     curve: Literal["linear", "parabolic", "hyperbolic"] = Field(
         "linear",
-        description="The moveout. Parabolas and hyperbolas have their apex at the receiver.",
+        description="The shape of the events. Parabolas and hyperbolas have their apex at the "
+        "receiver.",
     )
     curvature_range: Curvatures | None = Field(
         None,
@@ -68,6 +68,10 @@ class SparseRadonSettings(DenoiserSettings):
             raise ValueError("hyperbolas have no negative slowness; begin slowness_range at 0")
         return self
 
+    @abstractmethod
+    def optimise(self, radon: Operator, data: Samples, known: Mask) -> Iterator[Step]:
+        """The optimiser's steps towards the least cost."""
+
     def parameters(self, offsets: Reals, dips: Dips) -> Range:
         """The range of the moveout's parameter in a window."""
         given = self.curvature_range if self.curve == "parabolic" else self.slowness_range
@@ -87,7 +91,40 @@ class SparseRadonSettings(DenoiserSettings):
         )
 
 
-def sparse_radon(problem: Problem, settings: SparseRadonSettings, optimiser: Optimiser) -> Solution:
+class AdmmSettings(SparseRadonSettings):
+    iterations: int = Field(30, ge=1, le=100_000, description="ADMM iterations in each pass.")
+    inner_iterations: int = Field(
+        2, ge=1, le=100_000, description="FISTA steps in each ADMM iteration."
+    )
+    penalty: float = Field(
+        0.3,
+        ge=1e-6,
+        le=1e6,
+        description="The final ρ times the mean magnitude of a window's data, a pure number. It "
+        "sets the pace of convergence, and not the optimum.",
+    )
+    rising_penalty: bool = Field(
+        True,
+        description="Whether ρ starts low, so that strong events are built up quickly. The paper's "
+        "is constant.",
+    )
+
+    def optimise(self, radon: Operator, data: Samples, known: Mask) -> Iterator[Step]:
+        inner, rising = self.inner_iterations, self.rising_penalty
+        return admm(radon, data, known, self.sparsity, inner, penalty=self.penalty, rising=rising)
+
+
+class IrlsSettings(SparseRadonSettings):
+    iterations: int = Field(8, ge=1, le=100_000, description="Reweightings in each pass.")
+    inner_iterations: int = Field(
+        8, ge=1, le=100_000, description="Conjugate-gradient steps after each reweighting."
+    )
+
+    def optimise(self, radon: Operator, data: Samples, known: Mask) -> Iterator[Step]:
+        return irls(radon, data, known, self.sparsity, self.inner_iterations)
+
+
+def solve(problem: Problem, settings: SparseRadonSettings) -> Solution:
     """Fit each window with a sparse Radon model, and keep what the model predicts."""
 
     def fit(window: LocalWindow, noisy: Samples, known: Mask) -> Samples:
@@ -95,6 +132,11 @@ def sparse_radon(problem: Problem, settings: SparseRadonSettings, optimiser: Opt
         radon = unit_radon(
             span(_MOVEOUTS[settings.curve], ends, window, settings.density), window, problem
         )
-        return after(settings.iterations, optimiser(radon, noisy, known)).predicted
+        return after(settings.iterations, settings.optimise(radon, noisy, known)).predicted
 
     return along_lines(problem, settings, fit)
+
+
+_SUMMARY = "Denoises with an l1-l1 sparse Radon transform, by {}."
+ADMM = Solver("radon-admm", _SUMMARY.format("ADMM"), AdmmSettings, solve, refines=True)
+IRLS = Solver("radon-irls", _SUMMARY.format("IRLS"), IrlsSettings, solve, refines=True)
