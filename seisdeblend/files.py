@@ -1,14 +1,23 @@
-"""Files that appear whole or not at all."""
+"""Output files: they appear whole or not at all, and never in place of what must be kept.
+
+Every file that a user names passes `check_file`. A command says what it must not lose with
+`keeping`, around the code that opens its outputs.
+"""
 
 from __future__ import annotations
 
+import json
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from seisdeblend.errors import InputError
+
+_Test = Callable[[Path], bool]
+_kept: ContextVar[tuple[tuple[_Test, str], ...]] = ContextVar("kept", default=())
 
 
 @contextmanager
@@ -37,11 +46,68 @@ def unfinished(path: Path, token: str) -> Path:
 def new_file(output: str | os.PathLike[str], overwrite: bool) -> Iterator[Path]:
     """`replacing`, for a file that a user has named."""
     path = Path(output)
-    if path.is_dir():
-        raise InputError(f"{path} is a folder; name a file to write")
-    if path.exists() and not overwrite:
-        raise InputError(f"{path} exists. Choose another name, or pass --overwrite.")
+    check_file(path, overwrite)
     if not path.parent.is_dir():
         raise InputError(f"cannot write {path}: there is no folder {path.parent}")
-    with replacing(path) as partial:
+    with keeping(path, "another output of this command"), replacing(path) as partial:
         yield partial
+
+
+@contextmanager
+def keeping(files: str | os.PathLike[str] | _Test | None, role: str) -> Iterator[None]:
+    """Meanwhile, refuse as an output a file under any of its names, or all that pass a test."""
+    if files is None:
+        yield
+        return
+    test = files if callable(files) else lambda path: _is_same(path, Path(files).expanduser())
+    token = _kept.set((*_kept.get(), (test, role)))
+    try:
+        yield
+    finally:
+        _kept.reset(token)
+
+
+def check_file(path: Path, overwrite: bool) -> None:
+    """Refuse to write a file if that would lose something. `overwrite` allows only the rest."""
+    for test, role in _kept.get():
+        if test(path):
+            raise InputError(
+                f"{path} is {role}, so not even --overwrite replaces it. Choose another output."
+            )
+    refuse_part_of_store(path)
+    if path.exists() and not path.is_file():
+        what = "a folder, " * path.is_dir()
+        raise InputError(f"{path} is {what}not a regular file; name a file to write")
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} exists. Choose another name, or pass --overwrite.")
+
+
+def refuse_part_of_store(path: Path) -> None:
+    """An output may lie in a store's folder, beside the arrays and groups but not among them."""
+    # A link is replaced by some commands and followed by others.
+    for place in (_real(path), _real(path.parent) / path.name):
+        store = next(filter(_is_store, place.parents), None)
+        if store is None:
+            continue
+        part = store / place.relative_to(store).parts[0]
+        is_node = (part / "zarr.json").exists() and not _is_store(part)
+        holds_survey = part.name == "input" and _is_store(part)
+        if is_node or holds_survey or part.name == "zarr.json":
+            raise InputError(
+                f"{path} is inside a store, where {part} is the store's own. Choose another output."
+            )
+
+
+def _is_store(folder: Path) -> bool:
+    try:
+        return "seisdeblend_format" in json.loads((folder / "zarr.json").read_bytes())["attributes"]
+    except (OSError, ValueError, LookupError, TypeError):
+        return False
+
+
+def _is_same(one: Path, other: Path) -> bool:
+    return one.samefile(other) if one.exists() and other.exists() else _real(one) == _real(other)
+
+
+def _real(path: Path) -> Path:
+    return Path(os.path.realpath(path))  # `resolve` raises on a link that leads to itself

@@ -10,6 +10,7 @@ from typer import Argument, Option
 from seisdeblend.cli.config import JobFile
 from seisdeblend.cli.options import ClusterKind, Config, Overwrite, WorkerCount
 from seisdeblend.errors import listed
+from seisdeblend.files import keeping
 
 _Result = Annotated[str, Argument(metavar="RESULT", help="A result store, from run.")]
 
@@ -36,7 +37,8 @@ def report(
     from seisdeblend.pipeline.report import write_report
 
     JobFile(config)
-    write_report(result, output, csv=csv, overwrite=overwrite)
+    with keeping(config, "the job file"):
+        write_report(result, output, csv=csv, overwrite=overwrite)
     print(f"Wrote {output}" + (f" and {csv}." if csv else "."))
 
 
@@ -58,9 +60,10 @@ def timing(
     from seisdeblend.pipeline.timing import correct_timing
 
     where = JobFile(config).cluster(cluster, workers)
-    late, measured = correct_timing(
-        result, output, gathers=gathers, max_error=max_error, client=where, overwrite=overwrite
-    )
+    with keeping(config, "the job file"):
+        late, measured = correct_timing(
+            result, output, gathers=gathers, max_error=max_error, client=where, overwrite=overwrite
+        )
     print(
         f"Measured {measured:.0%} of the shots"
         + ("." if measured > 0.99 else "; more --gathers may reach the rest.")

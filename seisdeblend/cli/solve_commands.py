@@ -10,6 +10,7 @@ from typer import Argument, Option
 
 from seisdeblend.cli.config import JobFile
 from seisdeblend.cli.options import ClusterKind, Config, Overwrite, TakeOver, WorkerCount
+from seisdeblend.files import keeping, new_file
 
 _Survey = Annotated[str, Argument(metavar="SURVEY", help="A survey store, from ingest or blend.")]
 _Solver = Annotated[
@@ -86,14 +87,21 @@ def tune(
     overwrite: Overwrite = False,
 ) -> None:
     """Try settings on a few gathers, rank them without the truth, and save the best."""
-    from seisdeblend.files import new_file
+    from seisdeblend.pipeline.engine.stores import keeping_inputs
     from seisdeblend.pipeline.tune import tune
     from seisdeblend.solvers.registry import SOLVERS
+    from seisdeblend.store.location import Location
 
     job = JobFile(config)
     others = list(SOLVERS) if also and "all" in also else also or []
     name, fixed = job.solver(solver, settings or [])
-    with new_file(output, overwrite) as path:
+    # Only [solver] is written, so a job file that has no more may be tuned in place.
+    has_more = job.table("ingest") or job.table("cluster")
+    with (
+        keeping(config if has_more else None, "the job file, and holds more than [solver]"),
+        keeping_inputs(Location.of(survey)),
+        new_file(output, overwrite) as path,
+    ):
         tuning = tune(
             survey,
             name,
@@ -144,16 +152,17 @@ def blend(
     job = JobFile(config)
     shooting = job.table("blend", schedule=schedule, fold=fold, dither=dither, seed=seed)
     where = job.cluster(cluster, workers)
-    sizes = blend(
-        survey,
-        output,
-        shots=shots,
-        save_log=save_log,
-        client=where,
-        overwrite=overwrite,
-        take_over=take_over,
-        **shooting,
-    ).sizes
+    with keeping(config, "the job file"):
+        sizes = blend(
+            survey,
+            output,
+            shots=shots,
+            save_log=save_log,
+            client=where,
+            overwrite=overwrite,
+            take_over=take_over,
+            **shooting,
+        ).sizes
     print(f"Blended {sizes['source']:,} shots on {sizes['receiver']:,} receivers into {output}.")
 
 

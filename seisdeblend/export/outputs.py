@@ -14,11 +14,10 @@ import numpy as np
 from seisdeblend.array_types import Indices, Samples
 from seisdeblend.errors import InputError
 from seisdeblend.export.headers import ORDERS, build_file_headers
-from seisdeblend.files import replacing, unfinished
+from seisdeblend.files import check_file, replacing, unfinished
 from seisdeblend.segy.fields import FILE_HEADER_BYTES, HEADER_BYTES, Binary
 from seisdeblend.segy.files import runs, split_by_file
 from seisdeblend.segy.samples import IEEE, Bytes, SampleFormat
-from seisdeblend.store import inputs
 from seisdeblend.store.catalogue import Catalogue
 from seisdeblend.store.segy_archive import ArchivedFile, SegyArchive
 
@@ -54,17 +53,8 @@ class Outputs:
         output = self._request.output
         if self._request.separate_files and output.exists() and not output.is_dir():
             raise InputError(f"{output} is a file, and --separate-files needs a folder")
-        known = set(self._archive.attributes.get("inputs", ()))
-        for path in (path for path in self.paths if path.exists()):
-            if not path.is_file():
-                raise InputError(f"{path} is not a regular file; name one, or see --separate-files")
-            if known.intersection(inputs.marks(path)):
-                raise InputError(
-                    f"{path} is an input of this survey, so not even --overwrite replaces it. "
-                    "Choose another output."
-                )
-            if not overwrite:
-                raise InputError(f"{path} exists. Choose another output, or pass --overwrite.")
+        for path in self.paths:
+            check_file(path, overwrite)
 
     @contextmanager
     def writing(self, built: int) -> Iterator[None]:

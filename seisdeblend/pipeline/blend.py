@@ -6,6 +6,7 @@ import os
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,16 +15,17 @@ from seisdeblend.array_types import Indices
 from seisdeblend.deploy.connect import connect, writing
 from seisdeblend.deploy.settings import Cluster
 from seisdeblend.errors import InputError, validated
-from seisdeblend.files import new_file
+from seisdeblend.files import keeping, new_file
 from seisdeblend.ingest.logs.shot_log import read_firing_times, write_shot_log
 from seisdeblend.operators.sinc import REACH
 from seisdeblend.pipeline.engine.partition import overlapping
-from seisdeblend.pipeline.engine.stores import Survey, check_output, open_input
+from seisdeblend.pipeline.engine.stores import Survey, check_output, keeping_inputs, open_input
 from seisdeblend.problem.recording import shoot
 from seisdeblend.store.blocks import Block
 from seisdeblend.store.catalogue import NANOSECONDS, Catalogue
 from seisdeblend.store.checksums import checksum
 from seisdeblend.store.dataset import open_survey
+from seisdeblend.store.inputs import marks
 from seisdeblend.store.location import PathOrUrl
 from seisdeblend.store.segy_archive import SegyArchive
 from seisdeblend.store.survey_store import Records, SurveyStore
@@ -74,6 +76,12 @@ def blend(
     claim = partial(SurveyStore.claim, output, recipe, overwrite=overwrite, take_over=take_over)
     with ExitStack() as stack:
         if save_log is not None:
+            stack.enter_context(keeping_inputs(clean.location))
+            stack.enter_context(
+                keeping(clean.location.address if clean.location else None, "the input")
+            )
+            stack.enter_context(keeping(shots, "the shot log that is being read"))
+            stack.enter_context(keeping(output, "another output of this command"))
             write_shot_log(stack.enter_context(new_file(save_log, overwrite)), catalogue)
         store, workers = stack.enter_context(writing(claim, partial(connect, client, visible)))
         if store.is_new:
@@ -82,7 +90,8 @@ def blend(
             workers.map(partial(_blend_block, clean, store), store.blocks(), "blending")
             if isinstance(clean, SurveyStore):
                 SegyArchive(clean).copy_to(store)
-            store.mark_complete()
+            logged = {} if shots is None else {"inputs": marks(Path(shots).expanduser())}
+            store.mark_complete(**logged)
     return open_survey(output)
 
 

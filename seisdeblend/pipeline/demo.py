@@ -7,7 +7,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from seisdeblend.errors import InputError
+from seisdeblend.files import check_file, new_file
 from seisdeblend.pipeline.blend import blend
+from seisdeblend.pipeline.engine.stores import keeping_inputs
 from seisdeblend.pipeline.export import export_segy
 from seisdeblend.pipeline.ingest import ingest_segy
 from seisdeblend.pipeline.report import write_report
@@ -18,8 +20,12 @@ from seisdeblend.qc.estimate import decibels, energy
 from seisdeblend.store.dataset import DatasetSurvey
 from seisdeblend.store.location import Location
 from seisdeblend.store.result_store import ResultStore
+from seisdeblend.store.segy_archive import SegyArchive
+from seisdeblend.store.store import kind_at
+from seisdeblend.store.survey_store import SurveyStore
 from seisdeblend.synthetic.models import marine_line
 
+_FILES = ("shots.csv", "blended.sgy", "deblended.sgy", "report.html", "demo.png")
 _log = logging.getLogger(__name__)
 
 
@@ -27,6 +33,7 @@ def run_demo(folder: Path, overwrite: bool = False) -> str:
     """Fill a folder with each stage of the job, and return a summary."""
     if not overwrite and folder.exists() and any(folder.iterdir()):
         raise InputError(f"{folder} is not empty. Name another folder, or pass --overwrite.")
+    _refuse_real_work(folder)
     folder.mkdir(parents=True, exist_ok=True)
     clean, survey, result = (folder / f"{name}.zarr" for name in ("clean", "survey", "result"))
 
@@ -45,7 +52,8 @@ def run_demo(folder: Path, overwrite: bool = False) -> str:
     deblend(survey, result, truth=clean, overwrite=True)
     export_segy(result, folder / "deblended.sgy", overwrite=True)
     write_report(result, folder / "report.html", overwrite=True)
-    plots.receiver_gather(result).savefig(folder / "demo.png", dpi=100)
+    with new_file(folder / "demo.png", overwrite=True) as picture:
+        plots.receiver_gather(result).savefig(picture, format="png", dpi=100)
 
     signal = truth["blended"]
     before = decibels(energy(signal.values), energy((signal - blended["blended"]).values))
@@ -56,3 +64,19 @@ def run_demo(folder: Path, overwrite: bool = False) -> str:
         f"deblended, a gain of {after - before:.1f} dB.\n"
         f"See {folder / 'demo.png'} and {folder / 'report.html'}."
     )
+
+
+def _refuse_real_work(folder: Path) -> None:
+    """Real surveys use the demo's names too, so look at all its outputs before writing any."""
+    surveys = [Location.of(path.parent) for path in folder.glob("*/zarr.json")]
+    if _holds_a_demo(folder):  # its files are its own, even if the tutorial has ingested them
+        surveys = []
+    with keeping_inputs(*surveys):
+        for name in _FILES:
+            check_file(folder / name, overwrite=True)
+
+
+def _holds_a_demo(folder: Path) -> bool:
+    clean, survey = (SurveyStore(Location.of(folder / f"{it}.zarr")) for it in ("clean", "survey"))
+    is_modelled = kind_at(clean.location) == SurveyStore.kind and not clean.attributes["recipe"]
+    return is_modelled and {file.name for file in SegyArchive(survey).files} <= {"blended.sgy"}

@@ -16,6 +16,7 @@ from seisdeblend.deploy.workers import Workers
 from seisdeblend.errors import InputError
 from seisdeblend.export.outputs import Request
 from seisdeblend.export.traces import ExportTasks, exporter_of
+from seisdeblend.pipeline.engine.stores import keeping_inputs
 from seisdeblend.segy.samples import IBM, IEEE
 from seisdeblend.store.blocks import Block
 from seisdeblend.store.location import Location, PathOrUrl
@@ -78,7 +79,9 @@ def export_segy(
     stores = [exporter.store.location, exporter.survey.location]
     if any(location.contains(target) for location in stores):
         raise InputError(f"{output} is inside a store that is being read; choose another output")
-    exporter.outputs.check(overwrite)
+    # An earlier export of a survey can be just like its input, so copies are not kept from it.
+    with keeping_inputs(exporter.survey.location, copies=kind is ResultStore):
+        exporter.outputs.check(overwrite)
     folder = next(parent for parent in request.output.parents if parent.exists())
     with connect(client, visible=[*stores, Location.of(folder)]) as workers:
         lost = _write(tasks, workers)

@@ -12,6 +12,7 @@ from seisdeblend.deploy.connect import connect
 from seisdeblend.errors import CorruptStoreError, InputError
 from seisdeblend.files import new_file
 from seisdeblend.pipeline.engine.solve import Run
+from seisdeblend.pipeline.engine.stores import keeping_inputs
 from seisdeblend.pipeline.timing import estimate_errors
 from seisdeblend.qc.page import render_page
 from seisdeblend.qc.table import qc_table, write_csv
@@ -45,7 +46,7 @@ def write_report(
         )
     if not run.result.measures.done.any():
         raise InputError(f"{result} has no finished gather to report yet; see `seisdeblend status`")
-    with ExitStack() as files:
+    with keeping_inputs(run.survey.location), ExitStack() as files:
         page = files.enter_context(new_file(output, overwrite))
         if csv is not None:
             write_csv(qc_table(run.result, failed), files.enter_context(new_file(csv, overwrite)))

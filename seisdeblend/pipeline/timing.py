@@ -20,6 +20,7 @@ from seisdeblend.ingest.logs.shot_log import write_shot_log
 from seisdeblend.pipeline.engine.load import Shooting, read_input
 from seisdeblend.pipeline.engine.samples import spread_over
 from seisdeblend.pipeline.engine.solve import Run
+from seisdeblend.pipeline.engine.stores import keeping_inputs
 from seisdeblend.qc.timing import TimingErrors, correlate, lags
 from seisdeblend.store.catalogue import NANOSECONDS, Catalogue
 from seisdeblend.store.location import PathOrUrl
@@ -46,7 +47,7 @@ def correct_timing(
     share of the shots that could be measured.
     """
     run = Run(ResultStore.open(result, complete=False))
-    with new_file(output, overwrite) as path:
+    with keeping_inputs(run.survey.location), new_file(output, overwrite) as path:
         _, shots, samples = run.survey.catalogue.shape
         task_bytes = 8 * 4 * shots * samples / run.tile_count
         with connect(client, [run.result.location, run.survey.location], task_bytes) as workers:

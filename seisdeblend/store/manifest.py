@@ -9,7 +9,7 @@ from __future__ import annotations
 import base64
 import json
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
@@ -33,10 +33,10 @@ class Manifest:
         )
 
     @staticmethod
-    def write(store: Location, changeable: Collection[str]) -> None:
-        """List the files that are there now, but for those of the `changeable` arrays."""
+    def write(store: Location, files: Iterable[str], changeable: Collection[str]) -> None:
+        """List the store's `files`, but for those of the `changeable` arrays."""
         places = defaultdict(list)
-        for file in store.files():
+        for file in files:
             name, _, place = file.partition("/c/")
             if place.replace("/", "").isdigit() and name not in changeable:
                 places[name].append([int(part) for part in place.split("/")])
@@ -47,7 +47,3 @@ class Manifest:
             bits = base64.b64encode(np.packbits(present).tobytes()).decode()
             entries[name] = {"shape": present.shape, "bits": bits}
         (store / _NAME).write(json.dumps(entries).encode())
-
-    @staticmethod
-    def remove(store: Location) -> None:
-        (store / _NAME).remove()

@@ -15,6 +15,7 @@ from seisdeblend.geometry.grid import SourceGrid
 from seisdeblend.store.blocks import Block, Chunking
 from seisdeblend.store.catalogue import Catalogue
 from seisdeblend.store.checksums import checksum
+from seisdeblend.store.lost_survey import lost_survey
 from seisdeblend.store.measures import CONVERGENCE_POINTS, MEANINGS, Measures, MeasureTable
 from seisdeblend.store.shards import write_whole_file
 from seisdeblend.store.store import Store, kind_at
@@ -112,10 +113,7 @@ class ResultStore(Store):
         for place in places:
             if kind_at(place) == "survey" and SurveyStore(place).identity == link["identity"]:
                 return SurveyStore.open(place)
-        raise InputError(
-            f"the survey that {self.location} was made from is not at {places[0]}: it has been "
-            "moved or replaced. Put it back there; the two stores must move together."
-        )
+        raise InputError(lost_survey(self.location, places[0], self.attributes["recipe"]))
 
     @cached_property
     def grid(self) -> SourceGrid:

@@ -17,16 +17,17 @@ from zarr.codecs import Crc32cCodec, ZstdCodec
 
 from seisdeblend import __version__
 from seisdeblend.errors import CorruptStoreError, InputError, listed
+from seisdeblend.files import refuse_part_of_store
 from seisdeblend.store.blocks import Chunking
 from seisdeblend.store.catalogue import COORDINATES, Catalogue
 from seisdeblend.store.location import Location, PathOrUrl
 from seisdeblend.store.lock import Lock
 from seisdeblend.store.manifest import Manifest
+from seisdeblend.store.parts import PROGRESS, Parts
 from seisdeblend.store.selections import block_of, files_of, first_unreadable
 from seisdeblend.store.shards import read_block
 
 FORMAT = 1
-_PROGRESS = "progress"
 
 
 class Store:
@@ -43,7 +44,8 @@ class Store:
 
     def __init__(self, location: Location) -> None:
         self.location = location
-        self.lock = Lock(location / _PROGRESS)
+        self.lock = Lock(location / PROGRESS)
+        self._parts = Parts(location)
         self._arrays: dict[str, zarr.Array[Any]] = {}
         self._recipe: dict[str, Any] = {}
 
@@ -88,6 +90,8 @@ class Store:
         `before_clearing` may raise, to save an old store from work that could not begin.
         """
         store = cls(Location.of(given))
+        if store.location.is_local:
+            refuse_part_of_store(Path(store.location.address))
         found = kind_at(store.location)
         if found is None and not store.lock.exists():
             store._refuse_foreign(given)
@@ -113,7 +117,7 @@ class Store:
                 store.clear()
             store.lock.release()
             if store.is_new and not store.lock.exists():
-                store.location.remove()
+                store._abandon()
 
     # What the store says of itself
 
@@ -204,6 +208,8 @@ class Store:
         attributes: Mapping[str, Any] | None = None,
     ) -> None:
         """Add a checksummed array. Floats that were never written read as NaN."""
+        self._parts.add(name)
+        self._parts.remove(name)  # zarr's `overwrite` would delete a user's files as well
         self._arrays[name] = zarr.create_array(
             str(self.location / name),
             shape=shape,
@@ -214,11 +220,11 @@ class Store:
             fill_value=np.nan if np.dtype(dtype).kind == "f" else None,
             dimension_names=dimensions,
             attributes=dict(attributes or {}),
-            overwrite=True,
         )
 
     def add_group(self, name: str, attributes: Mapping[str, Any] | None = None) -> None:
         """Add a subgroup. xarray passes over these, so they hold what is not a labelled array."""
+        self._parts.add(name)
         _write_group(self.location / name, attributes or {})
 
     def _add_labelled(self, catalogue: Catalogue, chunking: Chunking) -> dict[str, Any]:
@@ -251,7 +257,7 @@ class Store:
 
     def _announce(self, attributes: Mapping[str, Any]) -> None:
         """Write the root's metadata. It comes last, so a store that has it has all its arrays."""
-        self.add_group(_PROGRESS)
+        self.add_group(PROGRESS)
         own = {
             "seisdeblend_format": FORMAT,
             "kind": self.kind,
@@ -268,7 +274,7 @@ class Store:
 
     def mark_complete(self, **attributes: Any) -> None:
         self.lock.check()
-        Manifest.write(self.location, self.changeable)
+        Manifest.write(self.location, self._parts.files(), self.changeable)
         self.update(complete=True, **attributes)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Consolidated metadata")  # not yet in the v3 spec
@@ -276,12 +282,9 @@ class Store:
             zarr.consolidate_metadata(str(self.location))
 
     def clear(self) -> None:
-        """Delete all but the lock. The root's metadata goes first, so no remnant looks whole."""
-        (self.location / "zarr.json").remove()
-        (self.location / _PROGRESS / "records").remove()
-        for name in set(self.location.names()) - {_PROGRESS}:
-            (self.location / name).remove()
-        Manifest.remove(self.location)
+        """Delete the store's own files, but for the lock. A user's files stay."""
+        (self.location / "zarr.json").remove()  # first, so that no remnant looks whole
+        self._parts.remove()
         self._arrays.clear()
         vars(self).pop("_manifest", None)
 
@@ -295,26 +298,36 @@ class Store:
         return content
 
     def record_names(self) -> set[str]:
-        names = (self.location / _PROGRESS / "records").names()
+        names = (self.location / PROGRESS / "records").names()
         return {name.removesuffix(".json") for name in names if name.endswith(".json")}
 
     def forget(self, name: str) -> None:
         self._record_file(name).remove()
 
     def _record_file(self, name: str) -> Location:
-        return self.location / _PROGRESS / "records" / f"{name}.json"
+        return self.location / PROGRESS / "records" / f"{name}.json"
 
     def _sweep(self) -> None:
         """Delete what killed writers left half written."""
-        if self.location.is_local:
-            for path in Path(self.location.address).rglob("*.partial"):
-                path.unlink(missing_ok=True)
+        for file in self._parts.files() if self.location.is_local else ():
+            if file.endswith(".partial"):
+                (self.location / file).remove()
+
+    def _abandon(self) -> None:
+        """Leave no trace of a store that was never made, unless a user's files are with it."""
+        if self._is_bare:
+            self.location.remove()
+        else:
+            self._parts.write_list()  # by which the folder can be claimed again
+
+    @property
+    def _is_bare(self) -> bool:
+        inside = set(self.location.names())
+        return inside <= {PROGRESS} and not (self.location / PROGRESS).names()
 
     def _refuse_foreign(self, given: PathOrUrl | Location) -> None:
-        inside = set(self.location.names())
-        if inside == {_PROGRESS} and not (self.location / _PROGRESS).names():
-            return  # a writer was killed before it held the lock
-        if inside or (self.location.is_local and Path(self.location.address).is_file()):
+        is_file = self.location.is_local and Path(self.location.address).is_file()
+        if is_file or not (self._is_bare or self._parts.is_listed):
             raise InputError(
                 f"{given} exists and is not a seisdeblend store, so not even --overwrite "
                 "replaces it. Choose another output."
@@ -328,7 +341,7 @@ class Store:
 def kind_at(location: Location) -> str | None:
     """ "survey" or "result"; None if there is no store of ours."""
     root = (location / "zarr.json").read_json()
-    if root is None and (location / _PROGRESS).exists() and (location / "zarr.json").exists():
+    if root is None and (location / PROGRESS).exists() and (location / "zarr.json").exists():
         root = (location / "zarr.json").read_json()  # it may have appeared just now
         if root is None:
             raise CorruptStoreError(
