@@ -1,31 +1,42 @@
-"""Source geometry: from line names, point numbers and coordinates to a grid."""
+"""Source geometry: from coordinates, firing order and the log's labels to a grid."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
-from seisdeblend.array_types import Indices, Reals
+from seisdeblend.array_types import Reals
 from seisdeblend.errors import InputError
 from seisdeblend.geometry import lines as finder
+from seisdeblend.geometry.boats import abreast, as_one_line, sail_lines
+from seisdeblend.geometry.carpet import Limits, Rows, lay_carpets
+from seisdeblend.geometry.describe import describe
 from seisdeblend.geometry.grid import SourceGrid
+from seisdeblend.geometry.mending import Line
+from seisdeblend.geometry.numbered import by_numbers
+from seisdeblend.geometry.shots import Shots
+from seisdeblend.geometry.source_lines import (
+    SourceLines,
+    find_source_lines,
+    labels_of,
+    lines_as_labelled,
+    lines_from_coordinates,
+)
 
-_FEWEST_LINES = 4  # fewer are solved one by one
-_WIDEST_LINE_SPACING = 4.5  # in shot spacings; events do not carry across wider gaps
+__all__ = ["Arrangement", "Geometry", "Way", "arrange", "describe"]
+
+Way = Literal["inferred", "lines", "grid", "boats", "labels", "coordinates", "numbers"]
+
+_LIKELY = Limits(fewest_lines=4, widest_spacing=4.5)  # events seldom carry across wider gaps
+_SURE = Limits(fewest_lines=4, widest_spacing=2.5)
+_POSSIBLE = Limits(fewest_lines=2, widest_spacing=8)
+_FORCED = Limits(fewest_lines=2, widest_spacing=np.inf)
 _LEAST_FILL = 0.1
-_SMALLEST_PANEL = 4
-
-
-@dataclass(frozen=True)
-class _Piece:
-    """Shots that belong together, before they are split at jumps."""
-
-    shots: Indices
-    row: Indices
-    column: Indices
+_SHORTEST_LINE = 4
 
 
 def arrange(
@@ -35,242 +46,215 @@ def arrange(
     points: Reals | None = None,
     guns: np.ndarray | None = None,
     towed: bool = False,
+    times: np.ndarray | None = None,
 ) -> tuple[SourceGrid, str]:
     """Put shots in spatial order, and say in a phrase what that order came from.
 
-    Close parallel lines become a grid, unless the receivers are `towed`: then only the shots
-    of one line and gun resemble each other. With nothing to go by, the given order stands.
+    The arguments are the fields of `Shots`. Close parallel lines become a grid, unless the
+    receivers are `towed`. With nothing to go by, the given order stands.
     """
-    if positions is not None and count > 1 and not np.ptp(positions, axis=0).any():
-        positions = None  # headers that were never filled in
-    tracks = _codes(count, lines, guns)
-    if positions is None:
-        pieces = _by_numbers(
-            tracks, lines, points, gridded=not towed and _codes(count, guns).max() == 0
-        )
-        origin = "the order of the shots" if points is None else "point numbers"
-    elif lines is not None:
-        pieces = _by_lines(_part_guns(tracks, positions), positions, points, towed)
-        origin = "line names and coordinates"
-    else:
-        pieces, origin = _by_coordinates(tracks, positions, towed)
-    grid = _join(pieces, count, positions).split()
-    _refuse_sparse(grid, origin)
-    return grid, origin
+    found = Geometry(Shots(count, positions, lines, points, guns, towed, times)).arranged()
+    return found.grid, found.origin
 
 
-def describe(grid: SourceGrid, origin: str) -> str:
-    """The geometry in a sentence."""
-    layout = grid.layout()
-    largest = max(layout.panels, key=lambda panel: np.prod(panel.shape))
-    size = " lines by ".join(f"{length:,}" for length in largest.shape) + " point"
-    size += "s" * (largest.shape[-1] > 1)
-    text = f"{'a grid' if largest.is_grid else 'a line'} of {size}"
-    if largest.positions is not None and largest.shape[-1] > 1:
-        steps = [np.diff(largest.positions, axis=axis) for axis in range(len(largest.shape))]
-        typical = [np.median(step.reshape(-1, 2), axis=0) for step in steps]
-        spacing = " by ".join(f"{np.hypot(*step):.3g}" for step in typical)
-        text += f", {spacing} m apart, heading {np.degrees(np.arctan2(*typical[-1])) % 360:.0f}°"
-    if len(layout.panels) > 1:
-        text = f"{len(layout.panels):,} panels, the largest {text}"
-    taken = len(np.unique(layout.cells))
-    if empty := layout.cell_count - taken:
-        text += f"; {empty:,} cells empty"
-    if repeats := len(layout.cells) - taken:
-        text += f"; {repeats:,} shots share a cell"
-    return f"{text} (from {origin})"
+@dataclass(frozen=True)
+class Arrangement:
+    way: Way
+    grid: SourceGrid
+    origin: str
+    """What it came from, such as "line names and coordinates"."""
 
 
-def _codes(count: int, *labels: np.ndarray | None) -> Indices:
-    """One number for each combination of labels."""
-    codes = np.zeros(count, np.int64)
-    for label in labels:
-        if label is not None:
-            names, indices = np.unique(label, return_inverse=True)
-            codes = codes * len(names) + indices
-    return codes
+@dataclass(frozen=True)
+class Geometry:
+    """The ways in which some shots can be put side by side."""
+
+    shots: Shots
+
+    def arranged(self, way: Way = "inferred") -> Arrangement:
+        """Raises `InputError` if that way needs what the log lacks, or leaves shots too sparse."""
+        shots = self.shots
+        if way == "inferred" and (plain := _plain_line(shots)):
+            return Arrangement(way, plain, "coordinates")
+        if way == "labels" and not labels_of(shots):
+            raise InputError("--geometry labels needs a `line` or `gun` column in the shot log")
+        if shots.positions is None and way in ("boats", "coordinates"):
+            raise InputError(f"--geometry {way} needs the shots' coordinates, and there are none")
+        if shots.positions is None or way == "numbers":
+            fewest = {"lines": np.inf, "grid": _FORCED.fewest_lines}.get(way, _LIKELY.fewest_lines)
+            origin = "the order of the shots" if shots.points is None else "point numbers"
+            return self._checked(way, by_numbers(shots, fewest), origin)
+        found = self._lines_for(way)
+        if found is None:
+            return self._checked(way, [_binned(shots)], "binning scattered coordinates")
+        if way == "lines":
+            groups = [[(0, line)] for line in found.lines]
+        elif way == "boats":
+            groups = [[(0, as_one_line(guns, shots))] for guns in sail_lines(found.lines, shots)]
+        else:
+            groups = self._side_by_side(found.lines, _FORCED if way == "grid" else _LIKELY)
+        return self._checked(way, groups, _origin(found))
+
+    def plausible(self) -> list[Arrangement]:
+        """The inferred arrangement, and then any others that might separate the shots better."""
+        found = [self.arranged()]
+        for way in [] if _plain_line(self.shots) else self._rivals(found[0].grid):
+            try:
+                rival = self._possible_grid() if way == "grid" else self.arranged(way)
+            except InputError:
+                continue
+            if not any(rival.grid.is_like(other.grid) for other in found):
+                found.append(rival)
+        return found
+
+    def doubts(self) -> list[str]:
+        """Sentences on what is unsure, each with the log column that would settle it."""
+        shots = self.shots
+        if shots.positions is None:
+            if shots.points is not None or shots.count < 2 * _SHORTEST_LINE:
+                return []
+            return [
+                "The shots have no coordinates or point numbers, so they are taken to lie in the "
+                "order of their numbers. Columns `x` and `y` in the shot log would settle it."
+            ]
+        if _plain_line(shots):
+            return []
+        if (found := self._found) is None:
+            return [
+                "The shots do not fall into lines. If they were shot on lines, check `x` and `y`; "
+                "columns `line` and `point` in the shot log would settle it."
+            ]
+        return list(_doubts_about(found, shots))
+
+    @cached_property
+    def _found(self) -> SourceLines | None:
+        return find_source_lines(self.shots)
+
+    def _lines_for(self, way: Way) -> SourceLines | None:
+        shots = self.shots
+        if way == "coordinates":
+            return lines_from_coordinates(shots)
+        if way == "labels":
+            return lines_as_labelled(shots)
+        few = shots.count < 2 * finder.SHORTEST_PASS
+        if self._found is None and (
+            shots.towed or shots.lines is not None or few or way == "lines"
+        ):
+            return lines_as_labelled(shots)
+        return self._found
+
+    def _side_by_side(self, lines: list[Line], limits: Limits) -> list[Rows]:
+        carpets: list[Rows] = []
+        if not self.shots.towed:  # else only the shots of one sail line resemble each other
+            carpets, lines = lay_carpets(lines, self.shots, limits)
+        if limits.fewest_lines > 2:
+            return carpets + [[(0, line)] for line in lines]
+        return carpets + [abreast(guns, self.shots) for guns in sail_lines(lines, self.shots)]
+
+    def _possible_grid(self) -> Arrangement:
+        assert self._found is not None
+        groups = self._side_by_side(self._found.lines, _POSSIBLE)
+        return self._checked("grid", groups, _origin(self._found))
+
+    def _rivals(self, inferred: SourceGrid) -> Iterator[Way]:
+        shots = self.shots
+        if shots.positions is None:
+            yield "lines"  # nothing says how far apart they are
+            return
+        if (found := self._found) is None:
+            yield from ("coordinates", "numbers")
+            return
+        if len(found.lines) < 2:
+            return
+        if not inferred.row.any():
+            yield "grid"
+        elif not lay_carpets(found.lines, shots, _SURE)[0]:
+            yield "lines"
+        if found.interleaved:
+            yield "coordinates"
+        elif not inferred.row.any() and _has_close_guns(found.lines, shots):
+            yield "boats"
+
+    def _checked(self, way: Way, groups: list[Rows], origin: str) -> Arrangement:
+        panel, row, column = np.zeros((3, self.shots.count), np.int64)
+        for number, rows in enumerate(groups):
+            for place, line in rows:
+                panel[line.shots], row[line.shots], column[line.shots] = number, place, line.columns
+        grid = SourceGrid(panel, row, column - column.min(), self.shots.positions).split()
+        _refuse_sparse(grid, origin)
+        return Arrangement(way, grid, origin)
 
 
-def _members(tracks: Indices) -> list[Indices]:
-    return finder.grouped(np.arange(len(tracks)), tracks)
+def _plain_line(shots: Shots) -> SourceGrid | None:
+    """Evenly spaced shots in a row, in order: the commonest case, and found at a glance."""
+    if shots.positions is None or shots.count < 2 or shots.towed:
+        return None
+    if any(it is not None and (it != it[0]).any() for it in (shots.lines, shots.guns)):
+        return None
+    places, column = shots.places, np.arange(shots.count)
+    step = (places[-1] - places[0]) / column[-1]
+    if not np.abs(places - places[0] - step * column).max() < abs(step) / 20:
+        return None
+    column = column if (step.real, step.imag) > (0, 0) else column[::-1]
+    return SourceGrid(np.zeros_like(column), np.zeros_like(column), column, shots.positions)
 
 
-def _line(shots: Indices, distances: Reals) -> _Piece:
-    return _Piece(shots, np.zeros(len(shots), np.int64), finder.count_cells(distances))
+def _has_close_guns(lines: list[Line], shots: Shots) -> bool:
+    """Whether a boat's next shot, from another gun, lies nearer than the same gun's next."""
+    guns = max(sail_lines(lines, shots), key=lambda it: sum(len(line.shots) for line in it))
+    hops = np.abs(np.diff(shots.places[as_one_line(guns, shots).shots]))
+    return len(guns) > 1 and bool(np.median(hops) < 0.8 * guns[0].spacing(shots.places))
 
 
-def _by_numbers(
-    tracks: Indices, lines: np.ndarray | None, points: Reals | None, gridded: bool
-) -> list[_Piece]:
-    members = _members(tracks)
-    if points is None:
-        return [_line(shots, np.arange(len(shots), dtype=float)) for shots in members]
-    if lines is None:  # point numbers that come round again belong to another line
-        tracks = _subdivide(tracks, lambda shots: finder.count_passes(points[shots]))
-        members = _members(tracks)
-    # Numbers that run on from line to line count shots, and say nothing of where lines lie.
-    shared = len(np.unique(points)) <= len(points) / 2
-    if gridded and shared and len(members) >= _FEWEST_LINES:
-        rows = tracks if lines is None else _rows_of(lines)
-        return [_Piece(np.arange(len(tracks)), rows, finder.count_cells(points))]
-    return [_line(shots, points[shots]) for shots in members]
-
-
-def _rows_of(lines: np.ndarray) -> Indices:
-    """Line numbers keep their gaps. Names are taken in natural order: L2 before L10."""
-    try:
-        return finder.count_cells(lines.astype(float), distinct=True)
-    except ValueError:
-        names, indices = np.unique(lines, return_inverse=True)
-        padded = [re.sub(r"\d+", lambda digits: digits[0].zfill(20), name) for name in names]
-        return np.argsort(np.argsort(padded))[indices]
-
-
-def _subdivide(tracks: Indices, label: Callable[[Indices], Indices | None]) -> Indices:
-    """Split each track by the labels that a function gives its shots, if it gives any."""
-    labels = np.zeros_like(tracks)
-    for shots in _members(tracks):
-        if (found := label(shots)) is not None:
-            labels[shots] = found
-    return _codes(len(tracks), tracks, labels)
-
-
-def _passes(positions: Reals) -> Indices:
-    return finder.count_passes(positions @ finder.principal_direction(positions))
-
-
-def _part_guns(tracks: Indices, positions: Reals) -> Indices:
-    """A sail line whose guns are not named zigzags between two or three source lines."""
-
-    def guns(shots: Indices) -> Indices | None:
-        single = finder.distances_along_line(positions[shots]) is not None
-        return None if single else finder.find_lines(positions[shots])
-
-    return _subdivide(tracks, guns)
-
-
-def _by_coordinates(tracks: Indices, positions: Reals, towed: bool) -> tuple[list[_Piece], str]:
-    members = _members(tracks)
-    along = [finder.distances_along_line(positions[shots]) for shots in members]
-    if all(distances is not None for distances in along):
-        return _by_lines(tracks, positions, None, towed), "coordinates"
-    if (found := finder.find_lines(positions)) is not None:
-        inferred = _codes(len(tracks), found, tracks)
-        return _by_lines(inferred, positions, None, towed), "lines inferred from coordinates"
-    if towed or all(finder.distances_along_path(positions[shots]) is not None for shots in members):
-        return [_track(shots, positions, None) for shots in members], "the path of the shots"
+def _binned(shots: Shots) -> Rows:
+    """A grid with about one shot at each point."""
+    positions = np.asarray(shots.positions)
     direction = finder.principal_direction(positions)
-    size = 2 * finder.neighbour_distance(positions)  # about one shot to a cell
-    row, column = (
+    size = 2 * finder.neighbour_distance(positions)
+    rows, columns = (
         np.rint((offsets - offsets.min()) / size).astype(np.int64)
         for offsets in (positions @ finder.across(direction), positions @ direction)
     )
-    return [_Piece(np.arange(len(tracks)), row, column)], "binning scattered coordinates"
-
-
-def _track(shots: Indices, positions: Reals, points: Reals | None) -> _Piece:
-    """One source line on its own, however it winds."""
-    distances = finder.distances_along_line(positions[shots])
-    if distances is None:
-        shots = shots if points is None else shots[np.argsort(points[shots], kind="stable")]
-        steps = np.hypot(*np.diff(positions[shots], axis=0).T)
-        distances = np.concatenate([[0], np.cumsum(steps)])
-    return _line(shots, distances)
-
-
-def _by_lines(tracks: Indices, positions: Reals, points: Reals | None, towed: bool) -> list[_Piece]:
-    """A grid of the lines that are close and parallel, and a piece for each other line."""
-    members = _members(tracks)
-    if towed:  # on the way back the cable trails the other way, so that is no reshoot
-        members = _members(_subdivide(tracks, lambda shots: _passes(positions[shots])))
-    if towed or len(members) < _FEWEST_LINES:
-        return [_track(shots, positions, points) for shots in members]
-    centred = [positions[shots] - np.median(positions[shots], axis=0) for shots in members]
-    direction = finder.principal_direction(np.concatenate(centred))
-    parallel = [
-        len(line) < 3 or abs(finder.principal_direction(line) @ direction) > 0.98
-        for line in centred
+    return [
+        (rows[it[0]], Line(it, columns[it])) for it in finder.grouped(np.arange(len(rows)), rows)
     ]
-    carpet = [shots for shots, fits in zip(members, parallel, strict=True) if fits]
-    others = [shots for shots, fits in zip(members, parallel, strict=True) if not fits]
-    grid = _carpet(carpet, positions, points) if len(carpet) >= _FEWEST_LINES else None
-    if grid is None:
-        return [_track(shots, positions, points) for shots in members]
-    return [grid, *(_track(shots, positions, points) for shots in others)]
 
 
-def _carpet(members: list[Indices], positions: Reals, points: Reals | None) -> _Piece | None:
-    """Parallel lines as one grid; None if they are too few or too far apart for that."""
-    centred = [positions[shots] - np.median(positions[shots], axis=0) for shots in members]
-    direction = finder.principal_direction(np.concatenate(centred))
-    along, aside = positions @ direction, positions @ finder.across(direction)
-    spacing = _shot_spacing([along[shots] for shots in members])
-    offsets = np.array([np.median(aside[shots]) for shots in members])
-    # Lines on one track, such as a reshoot under another name, share a row.
-    order = np.argsort(offsets)
-    track = np.empty(len(members), np.int64)
-    track[order] = np.concatenate([[0], np.cumsum(np.diff(offsets[order]) > spacing / 5)])
-    centres = np.bincount(track, offsets) / np.bincount(track)
-    if len(centres) < _FEWEST_LINES or not spacing:
-        return None
-    if finder.typical_step(centres) > _WIDEST_LINE_SPACING * spacing:
-        return None
-    shots = np.concatenate(members)
-    rows = np.repeat(
-        finder.count_cells(centres, distinct=True)[track], [len(line) for line in members]
-    )
-    if points is not None and _agree(points[shots], along[shots], spacing):
-        return _Piece(shots, rows, finder.count_cells(points[shots]))
-    return _Piece(shots, rows, _bin_columns([along[line] / spacing for line in members]))
+def _origin(found: SourceLines) -> str:
+    if not found.labels:
+        return "lines inferred from coordinates" + " and firing order" * found.followed
+    parts = [" and ".join(found.labels) + " names", "coordinates"]
+    return f"{', '.join(parts)} and firing order" if found.followed else " and ".join(parts)
 
 
-def _shot_spacing(lines: list[Reals]) -> float:
-    """The spacing along lines, precise enough to count cells from one end to the other."""
-    covariance = variance = 0.0
-    for distances in lines:
-        cells = finder.count_cells(distances)
-        stretches = finder.split_at_jumps(cells)
-        longest = stretches == np.bincount(stretches).argmax()
-        steps = cells[longest] - cells[longest].mean()
-        covariance += steps @ distances[longest]
-        variance += steps @ steps
-    return covariance / variance if variance else 0.0
-
-
-def _agree(points: Reals, along: Reals, spacing: float) -> bool:
-    """Whether a point number means the same place on every line, and one step is one shot."""
-    if not np.ptp(points):
-        return False
-    slope, intercept = np.polyfit(points, along, 1)
-    close = np.quantile(np.abs(along - slope * points - intercept), 0.9) < spacing / 2
-    return bool(close and abs(abs(slope) * finder.typical_step(points) / spacing - 1) < 0.2)
-
-
-def _bin_columns(lines: list[Reals]) -> Indices:
-    """Round distances, given in cells, with each line's own phase: lines may be staggered."""
-    phases = [np.angle(np.exp(2j * np.pi * line).sum()) / (2 * np.pi) for line in lines]
-    # The wrap lies off the half cell, so that all lines staggered by half go the same way.
-    wrapped = phases[0] + (np.array(phases) - phases[0] + 0.3) % 1 - 0.3
-    columns = [np.rint(line - phase) for line, phase in zip(lines, wrapped, strict=True)]
-    return np.concatenate(columns).astype(np.int64)
-
-
-def _join(pieces: list[_Piece], count: int, positions: Reals | None) -> SourceGrid:
-    panel, row, column = np.zeros((3, count), np.int64)
-    for number, piece in enumerate(pieces):
-        panel[piece.shots], row[piece.shots], column[piece.shots] = number, piece.row, piece.column
-    return SourceGrid(panel, row, column, positions)
+def _doubts_about(found: SourceLines, shots: Shots) -> Iterator[str]:
+    if "line" in labels_of(shots) and "line" not in found.labels:
+        yield (
+            "The names in the log's `line` column do not follow lines on the map, so they were "
+            "set aside. Check that column, and `x` and `y`."
+        )
+    if found.interleaved:
+        yield (
+            "Several sources take turns along one track, and may make one line or several. If they "
+            "are guns of one boat, give each gun's own position in the log's `x` and `y`."
+        )
+    strays = sum(len(line.shots) for line in found.lines if len(line.shots) < _SHORTEST_LINE)
+    if strays > 0.02 * shots.count and shots.count > 4 * _SHORTEST_LINE:
+        yield (
+            f"{strays:,} of {shots.count:,} shots lie on no line, and may be poorly separated. "
+            "Check their `x` and `y`; columns `line` and `gun` in the shot log would settle it."
+        )
 
 
 def _refuse_sparse(grid: SourceGrid, origin: str) -> None:
     members, count = grid.members(), len(grid.panel)
-    cells = grid.cell_count()
-    alone = sum(len(shots) for shots in members if len(shots) < _SMALLEST_PANEL)
-    if count < _LEAST_FILL * cells:
-        fault = f"{count:,} shots fill {count / cells:.1%} of a grid of {cells:,} cells"
-    elif count > 4 * _SMALLEST_PANEL and alone > count / 2:
+    points = grid.cell_count()
+    alone = sum(len(shots) for shots in members if len(shots) < _SHORTEST_LINE)
+    if count < _LEAST_FILL * points:
+        fault = f"{count:,} shots fill {count / points:.1%} of a grid of {points:,} shot points"
+    elif count > 4 * _SHORTEST_LINE and alone > count / 2:
         fault = (
-            f"{count:,} shots fall into {len(members):,} panels, and {alone:,} stand almost alone"
+            f"{count:,} shots fall into {len(members):,} lines, and {alone:,} stand almost alone"
         )
     else:
         return

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seisdeblend.array_types import Indices, Reals
+from seisdeblend.array_types import Indices, Mask, Reals
 from seisdeblend.geometry.layout import Layout, Panel
-from seisdeblend.geometry.lines import grouped, split_at_jumps
+from seisdeblend.geometry.lines import grouped, neighbour_distance, split_at_jumps
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,20 @@ class SourceGrid:
     def members(self) -> list[Indices]:
         """The shots of each panel."""
         return grouped(np.arange(len(self.panel)), self.panel)
+
+    def is_like(self, other: SourceGrid) -> bool:
+        """Whether both give every shot the same neighbours, along lines and across them."""
+        ours, theirs = self._neighbours(), other._neighbours()
+        return len(ours) == len(theirs) and bool((ours == theirs).all())
+
+    def _neighbours(self) -> Indices:
+        pairs = []
+        for slow, fast in ((self.row, self.column), (self.column, self.row)):
+            order = np.lexsort((fast, slow, self.panel))
+            inside = (np.diff(self.panel[order]) == 0) & (np.diff(slow[order]) == 0)
+            first, second = order[:-1][inside], order[1:][inside]
+            pairs.append(np.minimum(first, second) * len(order) + np.maximum(first, second))
+        return np.unique(np.concatenate(pairs))
 
     def split(self) -> SourceGrid:
         """Panels cut wherever the shots leave a long gap, so that no window straddles one."""
@@ -86,7 +100,20 @@ class SourceGrid:
         panels, rows, columns, places = (
             np.concatenate(parts) for parts in zip(*found, strict=True)
         )
-        return SourceGrid(panels, rows, columns, None if self.positions is None else places)
+        if self.positions is None:
+            return SourceGrid(panels, rows, columns, None)
+        holes = SourceGrid(panels, rows, columns, places)
+        return holes.take(np.flatnonzero(~self._was_shot(places)))
+
+    def _was_shot(self, places: Reals) -> Mask:
+        """Which places have a shot after all: one pass may skip a point that another has."""
+        from scipy.spatial import KDTree
+
+        assert self.positions is not None
+        if not len(places):
+            return np.zeros(0, bool)
+        nearest = KDTree(self.positions).query(places)[0]
+        return np.asarray(nearest < neighbour_distance(self.positions) / 3)
 
     def joined(self, other: SourceGrid) -> SourceGrid:
         """These shots, followed by the other's."""
@@ -117,10 +144,22 @@ def _cell_positions(known: Reals, cells: Indices, shape: tuple[int, ...]) -> Rea
     if taken.all():
         return np.asarray(positions.reshape(*shape, 2))
     if len(shape) == 1:
-        for axis in positions.T:
-            axis[~taken] = np.interp(every[~taken], every[taken], axis[taken])
+        _interpolate(positions, taken)
     else:
         indices = np.stack([*np.divmod(every, shape[1]), np.ones_like(every)], axis=-1)
         lattice = np.linalg.lstsq(indices[taken], positions[taken], rcond=None)[0]
-        positions[~taken] = indices[~taken] @ lattice
+        # Lines bend, and reshoots shift the rows, so each hole also strays as its line does.
+        strays = (positions - indices @ lattice).reshape(*shape, 2)
+        filled = taken.reshape(shape)
+        for line in np.flatnonzero(filled.any(axis=1) & ~filled.all(axis=1)):
+            _interpolate(strays[line], filled[line])
+        _interpolate(strays.reshape(shape[0], -1), np.asarray(filled.any(axis=1)))
+        positions[~taken] = (indices @ lattice + strays.reshape(-1, 2))[~taken]
     return np.asarray(positions.reshape(*shape, 2))
+
+
+def _interpolate(values: Reals, known: Mask) -> None:
+    """Fill in the rows of `values` that are not known, in place."""
+    if not known.all():
+        for axis in values.T:
+            axis[~known] = np.interp(np.flatnonzero(~known), np.flatnonzero(known), axis[known])

@@ -1,4 +1,4 @@
-"""Finding source lines, and places along them, from coordinates alone."""
+"""Straight lines: finding them among coordinates, and counting the points along them."""
 
 from __future__ import annotations
 
@@ -11,7 +11,8 @@ from seisdeblend.array_types import Indices, Reals
 LONGEST_GAP = 8
 """A gap of more cells than this is a jump, and ends a panel; a shorter one is filled with holes."""
 
-_SHORTEST_PASS = 8
+SHORTEST_PASS = 8
+"""Fewer shots than this are too few to be separated as a line of their own."""
 
 
 def principal_direction(positions: Reals) -> Reals:
@@ -44,16 +45,6 @@ def distances_along_line(positions: Reals) -> Reals | None:
     if (widths > spacing).any() or (aside > 3 * np.maximum(spacing, ahead)).any():
         return None
     return np.asarray(along)
-
-
-def distances_along_path(positions: Reals) -> Reals | None:
-    """Each shot's distance along the path that they take in the order given, if it is smooth."""
-    steps = np.diff(positions, axis=0)
-    lengths = np.hypot(*steps.T)
-    onward = np.sum(steps[1:] * steps[:-1], axis=1) > 0.8 * lengths[1:] * lengths[:-1]
-    if len(onward) and onward.mean() < 0.8:
-        return None
-    return np.concatenate([[0], np.cumsum(lengths)])
 
 
 def typical_step(values: Reals) -> float:
@@ -100,7 +91,7 @@ def count_passes(values: Reals) -> Indices:
         else:
             heading = sign or heading
     passes = np.cumsum(begins)
-    return passes if len(values) >= _SHORTEST_PASS * (passes[-1] + 1) else np.zeros_like(passes)
+    return passes if len(values) >= SHORTEST_PASS * (passes[-1] + 1) else np.zeros_like(passes)
 
 
 def split_at_jumps(cells: Indices) -> Indices:
@@ -109,8 +100,11 @@ def split_at_jumps(cells: Indices) -> Indices:
     return np.searchsorted(taken[1:][np.diff(taken) > LONGEST_GAP], cells, side="right")
 
 
-def find_lines(positions: Reals) -> Indices | None:
-    """Label the parallel straight lines that a carpet of shots lies on, if there are such."""
+def find_lines(positions: Reals, heading: float | None = None) -> tuple[Indices, Reals] | None:
+    """Each shot's line and its distance along it, if all lie on parallel straight lines.
+
+    `heading` is their rough angle from east, in radians, if that is known.
+    """
     from scipy.spatial import KDTree
 
     tree = KDTree(positions)
@@ -118,21 +112,24 @@ def find_lines(positions: Reals) -> Indices | None:
     spacing, vectors = _neighbour_vectors(tree, probes)
     # Taken four times over, the angles to neighbours along and across the lines coincide.
     angle = np.angle(np.sum(np.exp(4j * np.arctan2(vectors[:, 1], vectors[:, 0])))) / 4
+    widest = 1.5 if heading is None else 4  # else the lines found may run across the real ones
     best, best_sharpness = None, 0.0
-    for guess in (angle, angle + np.pi / 2):
+    for guess in (angle, angle + np.pi / 2) if heading is None else (heading,):
         direction = _refine_direction(tree, probes, guess, spacing)
         offsets = positions @ across(direction)
         centres = _peaks(offsets, spacing / 5)
         labels = np.searchsorted((centres[1:] + centres[:-1]) / 2, offsets)
-        width = max(spacing, typical_step(centres))
-        on_line = np.mean(np.abs(offsets - centres[labels]) < width / 5)
+        # A bent line shows as several peaks, with shots all the way between them.
+        apart = np.diff(centres, prepend=-np.inf, append=np.inf)
+        width = np.minimum(np.minimum(apart[1:], apart[:-1]), 4 * spacing)[labels]
+        on_line = np.mean(np.abs(offsets - centres[labels]) < width / 4)
         gaps = np.concatenate(
             [np.diff(np.sort(part)) for part in grouped(positions @ direction, labels)]
         )
-        if on_line < 0.8 or len(gaps) < 3 * len(centres) or np.median(gaps) > 3 * spacing:
+        if on_line < 0.98 or len(gaps) < 3 * len(centres) or np.median(gaps) > widest * spacing:
             continue
         if (sharpness := on_line / max(np.median(gaps), spacing)) > 1.05 * best_sharpness:
-            best, best_sharpness = labels, sharpness
+            best, best_sharpness = (labels, positions @ direction), sharpness
     return best
 
 

@@ -8,9 +8,10 @@ from typing import Any, Literal
 import numpy as np
 
 from seisdeblend.array_types import Indices, Reals
-from seisdeblend.geometry.arrange import arrange, describe
+from seisdeblend.geometry.arrange import Geometry, describe
 from seisdeblend.geometry.grid import SourceGrid
 from seisdeblend.geometry.receivers import receiver_lines, spacing_along
+from seisdeblend.geometry.shots import Shots
 
 NANOSECONDS = 1_000_000_000
 _LONGEST_NUMBER = 10**10  # a longer one is a pair of coordinates run together
@@ -105,12 +106,17 @@ class Catalogue:
         """Seconds after firing of each sample."""
         return self.delay + self.interval * np.arange(self.samples)
 
-    def source_grid(self) -> tuple[SourceGrid, str]:
-        """The shots in spatial order, and that arrangement in a sentence."""
+    def shots(self) -> Shots:
+        """What the sources' geometry is worked out from."""
         sources = self.sources
         known = (sources.positions, sources.lines, sources.points, sources.guns)
-        grid, origin = arrange(len(sources.numbers), *known, towed=self.receivers.towed)
-        return grid, describe(grid, origin)
+        return Shots(len(sources.numbers), *known, self.receivers.towed, sources.firing_times)
+
+    def source_grid(self) -> tuple[SourceGrid, str]:
+        """The shots in spatial order, as inferred without the traces, and that in a sentence."""
+        shots = self.shots()
+        found = Geometry(shots).arranged()
+        return found.grid, describe(found.grid, found.origin, shots)
 
     def attributes(self) -> dict[str, Any]:
         return {

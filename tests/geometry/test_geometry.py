@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from seisdeblend import InputError
 from seisdeblend.geometry.arrange import arrange, describe
+from seisdeblend.geometry.shots import Shots
 
 
 def carpet(lines=12, points=40, spacing=(25, 25), angle=0.0, jitter=0.0):
@@ -72,13 +73,15 @@ def test_staggered_guns_each_make_a_line_of_the_grid():
     assert layout.panels[0].shape in [(12, 40), (12, 41)] and len(set(layout.cells)) == len(xy)
 
 
-def test_a_reshot_line_shares_cells_and_no_shot_is_dropped():
+def test_a_reshot_line_is_a_row_of_its_own_beside_the_first_pass():
     xy, row, column = carpet(jitter=1)
     shots = np.r_[np.arange(len(xy)), np.flatnonzero(row == 3)]
     names = np.r_[row.astype(str), ["3b"] * 40]
-    grid, origin = arrange(len(shots), xy[shots] + (names == "3b")[:, None], names)
-    assert_same_lattice(grid, row[shots], column[shots])
-    assert "40 shots share a cell" in describe(grid, origin)
+    xy = xy[shots] + 3 * (names == "3b")[:, None]
+    grid, origin = arrange(len(shots), xy, names)
+    assert_same_lattice(grid, row[shots] + ((row[shots] > 3) | (names == "3b")), column[shots])
+    said = describe(grid, origin, Shots(len(xy), xy, names))
+    assert "13 lines of 40 shots" in said and "line 3b was shot again" in said
 
 
 def test_only_gaps_inside_a_ragged_outline_are_holes():
@@ -127,23 +130,23 @@ def test_scattered_shots_are_binned(rng):
 def test_offsets_are_signed_and_measured_from_the_receiver():
     along = 10.0 * np.arange(9)
     grid, _ = arrange(9, np.stack([0.6 * along, 0.8 * along], -1))
-    offsets = grid.layout(np.array([18.0, 24.0])).panels[0].offsets()
+    offsets = grid.layout(np.array([18.0, 24.0])).panels[0].coordinates()[:, 0]
     np.testing.assert_allclose(offsets, along - 30, atol=1e-9)
 
 
 def test_a_layout_that_is_far_too_sparse_is_refused_with_its_figures():
     line = np.repeat(np.arange(100), 8)
-    with pytest.raises(InputError, match=r"800 shots fill 3\.9% of a grid of 20,600 cells"):
+    with pytest.raises(InputError, match=r"800 shots fill 3\.9% of a grid of 20,600 shot points"):
         arrange(800, None, line, 2.0 * line + np.tile(np.arange(8), 100))
-    with pytest.raises(InputError, match="64 panels"):
+    with pytest.raises(InputError, match="64 lines"):
         arrange(64, None, np.arange(64))
 
 
-def test_a_streamer_line_shot_out_and_back_is_no_reshoot():
+def test_a_line_shot_out_and_back_is_two_passes():
     x = 25.0 * np.r_[0:40, 39:-1:-1]
     xy = np.stack([x, 0 * x], -1)
     assert shapes(arrange(80, xy, towed=True)[0]) == [(40,), (40,)]
-    assert shapes(arrange(80, xy)[0]) == [(40,)]
+    assert shapes(arrange(80, xy)[0]) == [(40,), (40,)]
 
 
 @pytest.mark.parametrize("back_and_forth", [True, False])
@@ -168,12 +171,19 @@ def test_a_short_second_line_is_not_taken_for_reshoots(direction):
     assert len(set(arrange(140, np.concatenate([main, second]))[0].layout().cells)) == 140
 
 
-@pytest.mark.parametrize(
-    "stations, scatter", [(np.repeat(np.arange(60), 4), 0.3), (np.r_[0:200, 50:150], 2.0)]
-)
-def test_repeated_shots_share_their_station_in_spite_of_scatter(stations, scatter, rng):
+@pytest.mark.parametrize("scatter", [0, 0.3])
+def test_shots_repeated_on_the_spot_share_their_station(scatter, rng):
+    stations = np.repeat(np.arange(60), 4)
     xy = np.stack([25.0 * stations, 0 * stations], -1) + rng.normal(0, scatter, (len(stations), 2))
     np.testing.assert_array_equal(arrange(len(xy), xy)[0].layout().cells, stations)
+
+
+@pytest.mark.parametrize("scatter", [0, 2])
+def test_a_second_pass_over_part_of_a_line_shares_nothing(scatter, rng):
+    stations = np.r_[0:200, 50:150]
+    xy = np.stack([25.0 * stations, 0 * stations], -1) + rng.normal(0, scatter, (len(stations), 2))
+    grid = arrange(len(xy), xy)[0]
+    assert shapes(grid) == [(200,), (100,)] and grid.layout().cells.tolist() == list(range(300))
 
 
 def test_flip_flop_guns_are_told_apart_within_a_named_sail_line():

@@ -1,0 +1,73 @@
+"""Boats: the source lines that were shot side by side, by guns that fire in turn."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from seisdeblend.geometry.carpet import Rows
+from seisdeblend.geometry.chains import connected
+from seisdeblend.geometry.lines import SHORTEST_PASS, grouped
+from seisdeblend.geometry.mending import Line
+from seisdeblend.geometry.shots import Shots, headings
+from seisdeblend.geometry.tracks import LOOK_AHEAD
+
+_WIDEST_TOW = 6.5  # from one gun to the next, in shot spacings
+_PROBES = np.linspace(0.1, 0.9, 9)
+
+
+def sail_lines(lines: list[Line], shots: Shots) -> list[list[Line]]:
+    """The lines of each pass of each boat. Most lines of a land survey are on their own."""
+    long = [line for line in lines if len(line.shots) >= SHORTEST_PASS]
+    if len(long) < 2:
+        return [[line] for line in lines]
+    owner = np.full(shots.count, -1)
+    for number, line in enumerate(long):
+        owner[line.shots] = number
+    probes = np.array([line.shots[(_PROBES * len(line.shots)).astype(int)] for line in long])
+    reach = _WIDEST_TOW * np.array([line.spacing(shots.places) for line in long])
+    lags = np.arange(1, LOOK_AHEAD // 2)
+    # A fellow gun fires close by both just before a shot and just after it.
+    sides = []
+    for sign in (-1, 1):
+        others = shots.firing_order[
+            (shots.turns[probes, None] + sign * lags).clip(0, shots.count - 1)
+        ]
+        near = np.abs(shots.places[others] - shots.places[probes, None]) < reach[:, None, None]
+        own, probe, _ = np.nonzero(near & (owner[others] >= 0))
+        fellow = owner[others][near & (owner[others] >= 0)]
+        sides.append((own * len(long) + fellow) * len(_PROBES) + probe)
+    pairs, votes = np.unique(np.intersect1d(*sides) // len(_PROBES), return_counts=True)
+    boats = connected(len(long), *np.divmod(pairs[votes > 0.6 * len(_PROBES)], len(long)))
+    found = [[long[at] for at in same] for same in grouped(np.arange(len(long)), boats)]
+    return found + [[line] for line in lines if len(line.shots) < SHORTEST_PASS]
+
+
+def abreast(guns: list[Line], shots: Shots) -> Rows:
+    """The guns of a sail line as the rows of a grid that bends with the boat's track."""
+    lead = max(guns, key=lambda line: len(line.shots))
+    if len(guns) == 1:
+        return [(0, lead)]
+    course, spacing = headings(shots.places[lead.shots]), lead.spacing(shots.places)
+    in_time = np.argsort(shots.turns[lead.shots])
+    offsets, aligned = [], []
+    for line in guns:
+        then = np.searchsorted(shots.turns[lead.shots[in_time]], shots.turns[line.shots])
+        beside = in_time[then.clip(max=len(in_time) - 1)]
+        seen = (shots.places[line.shots] - shots.places[lead.shots[beside]]) / course[beside]
+        level = lead.columns[beside] + seen.real / spacing
+        own = line.columns * (1 if level[-1] >= level[0] else -1)
+        offsets.append(np.median(seen.imag))
+        aligned.append(Line(line.shots, own + round(np.median(level - own))))
+    return [(row, aligned[at]) for row, at in enumerate(np.argsort(offsets))]
+
+
+def as_one_line(guns: list[Line], shots: Shots) -> Line:
+    """The shots of a sail line in firing order, as suits guns that are close together."""
+    if len(guns) == 1:
+        return guns[0]
+    members = np.concatenate([line.shots for line in guns])
+    members = members[np.argsort(shots.turns[members])]
+    places = shots.places[members]
+    steps = (np.diff(places) / headings(places, 3 * len(guns))[1:]).real
+    usual = max(line.spacing(shots.places) for line in guns) / len(guns)
+    return Line(members, np.append(0, np.cumsum(np.rint(steps / usual).clip(1))).astype(np.int64))

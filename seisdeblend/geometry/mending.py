@@ -1,0 +1,118 @@
+"""From stretches of line to whole lines: gaps are bridged, and stray shots taken in."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from seisdeblend.array_types import Indices, Reals
+from seisdeblend.geometry.chains import walk
+from seisdeblend.geometry.lines import LONGEST_GAP, count_cells, grouped
+from seisdeblend.geometry.shots import Places, Shots, as_xy, headings, unit
+
+_SHORTEST_STRETCH = 4
+_CANDIDATES = 8
+_SOON = 64  # shots; one that fired later than this may belong to another pass
+
+
+@dataclass(frozen=True)
+class Line:
+    """One pass of one source over a line, however it winds."""
+
+    shots: Indices
+    """In order along the line."""
+    columns: Indices
+    """Shot points from the first. A skipped point leaves a gap, and repeats share a number."""
+
+    @classmethod
+    def at(cls, shots: Indices, distances: Reals) -> Line:
+        order = np.argsort(distances, kind="stable")
+        return cls(shots[order], count_cells(distances[order]))
+
+    def part(self, chosen: np.ndarray | slice) -> Line:
+        return Line(self.shots[chosen], self.columns[chosen])
+
+    def spacing(self, places: Places) -> float:
+        """Metres from one shot point to the next; zero if there is only one."""
+        points = np.diff(self.columns)
+        steps = np.abs(np.diff(places[self.shots]))[points > 0] / points[points > 0]
+        return float(np.median(steps)) if len(steps) else 0.0
+
+
+def mend(stretches: list[Indices], shots: Shots, labels: Indices) -> tuple[list[Line], Indices]:
+    """Whole lines, and the shots that lie on none. Shots with different labels are kept apart."""
+    stretches = [stretch for stretch in stretches if len(stretch) >= _SHORTEST_STRETCH]
+    if not stretches:
+        return [], np.arange(shots.count)
+    line, distance = np.full(shots.count, -1), np.zeros(shots.count)
+    heading, spacing = np.ones(shots.count, complex), np.zeros(shots.count)
+    for number, members in enumerate(_joined(stretches, shots, labels)):
+        members = _eastward(members, shots.places)
+        places = shots.places[members]
+        line[members], heading[members] = number, headings(places)
+        steps = np.abs((np.diff(places) * heading[members[1:]].conj()).real)
+        distance[members[1:]], spacing[members] = np.cumsum(steps), np.median(steps)
+    strays, placed = np.flatnonzero(line < 0), np.flatnonzero(line >= 0)
+    if len(strays):
+        hosts = placed[_nearest(shots.places[placed], shots.places[strays])]
+        seen = (shots.places[strays, None] - shots.places[hosts]) * heading[hosts].conj()
+        along, aside = np.abs(seen.real) / spacing[hosts], np.abs(seen.imag) / spacing[hosts]
+        fits = (aside < 0.4 + along / 20) & (along < LONGEST_GAP)
+        fits &= labels[hosts] == labels[strays, None]
+        another_pass = np.abs(shots.turns[hosts] - shots.turns[strays, None]) > _SOON
+        fits &= ~(another_pass & shots.towed)  # the cables were elsewhere then
+        # A line that already has a shot at that point has the weaker claim.
+        taken = (line[hosts][:, :, None] == line[hosts][:, None]) & (along < 0.4)[:, None]
+        cost = aside + along / 20 + 0.3 * taken.any(axis=-1) + 0.3 * another_pass
+        best = np.where(fits, cost, np.inf).argmin(axis=1)
+        found = np.flatnonzero(fits.any(axis=1))
+        host = hosts[found, best[found]]
+        line[strays[found]] = line[host]
+        distance[strays[found]] = distance[host] + seen.real[found, best[found]]
+    placed = np.flatnonzero(line >= 0)
+    lines = [Line.at(members, distance[members]) for members in grouped(placed, line[placed])]
+    return lines, np.flatnonzero(line < 0)
+
+
+def _nearest(places: Places, wanted: Places) -> Indices:
+    from scipy.spatial import KDTree
+
+    tree = KDTree(as_xy(places), balanced_tree=False)
+    found = tree.query(as_xy(wanted), k=min(_CANDIDATES, len(places)))[1]
+    return np.asarray(found).reshape(len(wanted), -1)
+
+
+def _eastward(line: Indices, places: Places) -> Indices:
+    """Lines that are shot back and forth are all laid the same way. Loops stay as they came."""
+    chord = places[line[-1]] - places[line[0]]
+    is_open = abs(chord) > np.abs(np.diff(places[line])).sum() / 2
+    return line[::-1] if is_open and (chord.real, chord.imag) < (0, 0) else line
+
+
+def _joined(stretches: list[Indices], shots: Shots, labels: Indices) -> list[Indices]:
+    """Join stretches whose ends face one another across a gap. Stretch n has ends 2n and 2n + 1."""
+    places = shots.places
+    ends = np.array([(it[0], it[-1]) for it in stretches]).ravel()
+    inner = np.array([(it[:6][-1], it[-6:][0]) for it in stretches]).ravel()
+    outward = unit(places[ends] - places[inner])
+    spacing = np.repeat([np.median(np.abs(np.diff(places[it[:32]]))) for it in stretches], 2)
+    others, own = _nearest(places[ends], places[ends]), np.arange(len(ends))
+    facing = -(outward[:, None] * outward[others].conj()).real
+    gap = (places[ends[others]] - places[ends, None]) / unit(outward[:, None] - outward[others])
+    gap /= np.maximum(spacing[:, None], spacing[others])
+    along, aside = gap.real, np.abs(gap.imag)
+    straight_on = (facing > 0.8) & (aside < 0.3 + along / 16) & (along < LONGEST_GAP + 0.5)
+    round_a_corner = (facing > 0.3) & (aside < 0.6 * along) & (along < 1.7)
+    fits = (straight_on | round_a_corner) & (along > -0.45)
+    fits &= (labels[ends[others]] == labels[ends, None]) & (others // 2 != own[:, None] // 2)
+    wait = shots.turns[ends[others]] - shots.turns[ends, None]
+    if shots.towed:  # only a boat that sails on keeps its cables where they were
+        fits &= (own[:, None] % 2 - others % 2) * wait > 0
+    cost = np.where(fits, along + 6 * aside + LONGEST_GAP * (np.abs(wait) > _SOON), np.inf)
+    best = np.where(fits.any(axis=1), others[own, cost.argmin(axis=1)], -1)
+    partner = np.where((best >= 0) & (best[best] == own), best, -1)
+    return [
+        np.concatenate([stretches[end // 2][:: -1 if end % 2 else 1] for end in chain[::2]])
+        for chain in walk(np.stack([own ^ 1, partner], axis=-1))
+    ]

@@ -1,0 +1,199 @@
+"""Finds the source lines among shots with coordinates, and weighs the log's labels against them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from seisdeblend.array_types import Indices, Reals
+from seisdeblend.geometry import lines as finder
+from seisdeblend.geometry.chains import find_chains, find_stations
+from seisdeblend.geometry.mending import Line, mend
+from seisdeblend.geometry.passes import split_passes
+from seisdeblend.geometry.shots import Shots, as_xy, codes, headings, unit
+from seisdeblend.geometry.tracks import follow
+
+_LEAST_COVER = 0.85
+_PROBES = 2000
+_LINE_CHANGE = 10  # a silence this many times the usual longest wait ends every track
+
+_Method = Callable[[Shots, Indices], tuple[list[Line], Indices]]
+
+
+@dataclass(frozen=True)
+class SourceLines:
+    lines: list[Line]
+    """Every shot is in one. A stray shot is a line of its own."""
+    labels: tuple[str, ...]
+    """The log's columns that went into them."""
+    followed: bool = False
+    """Whether the firing order did."""
+    interleaved: bool = False
+    """Whether several take turns along one track, so that they might be one line."""
+
+
+def find_source_lines(shots: Shots) -> SourceLines | None:
+    """By the first way that puts nearly all shots on sound lines; None if there is none.
+
+    The ways use ever less of the log, so that a label is believed only if the positions agree.
+    """
+    for method, names in _ways(shots):
+        if found := _attempt(shots, method, names):
+            return _tidied(found, shots) if found.followed and not shots.towed else found
+    return None
+
+
+def lines_from_coordinates(shots: Shots) -> SourceLines | None:
+    """With no regard to labels or times."""
+    return _attempt(shots, _by_place, ())
+
+
+def lines_as_labelled(shots: Shots) -> SourceLines:
+    """A line for each name and gun, whatever its shape: in order of point number, or of time."""
+    lines = []
+    for members in _groups(shots, codes(shots.count, shots.line_codes, shots.gun_codes)):
+        distances = finder.distances_along_line(as_xy(shots.places[members]))
+        if distances is None:
+            if shots.points is not None:
+                members = members[np.argsort(shots.points[members], kind="stable")]
+            distances = np.append(0, np.cumsum(np.abs(np.diff(shots.places[members]))))
+        lines += split_passes(Line.at(members, distances), shots.turns, shots.towed)
+    return SourceLines(lines, labels_of(shots))
+
+
+def labels_of(shots: Shots) -> tuple[str, ...]:
+    """The log's columns that tell any shots apart."""
+    return ("line",) * bool(shots.line_codes.any()) + ("gun",) * bool(shots.gun_codes.any())
+
+
+def _ways(shots: Shots) -> Iterator[tuple[_Method, tuple[str, ...]]]:
+    given = labels_of(shots)
+    named = tuple(name for name in given if name == "line")
+    yield _if_straight, given
+    for names in dict.fromkeys((given, named)):
+        yield _by_track, names
+    yield _by_place, named
+    if named:
+        yield from ((_by_track, ()), (_by_place, ()))
+
+
+def _attempt(shots: Shots, method: _Method, names: tuple[str, ...]) -> SourceLines | None:
+    known = {"line": shots.line_codes, "gun": shots.gun_codes}
+    lines, strays = method(shots, codes(shots.count, *(known[name] for name in names)))
+    shortest = min(shots.count, 4 if names and method is not _by_track else finder.SHORTEST_PASS)
+    if sum(len(it.shots) for it in lines if len(it.shots) >= shortest) < _LEAST_COVER * shots.count:
+        return None
+    interleaved = not shots.towed and len(lines) > 1 and _interleave(lines, shots)
+    # Guns that take turns each keep an even step. Fleets that share a line leave ragged gaps.
+    if interleaved and not _keep_step(lines, shots):
+        return None
+    lines = [part for line in lines for part in split_passes(line, shots.turns, shots.towed)]
+    lines += [Line(stray, np.zeros(1, np.int64)) for stray in strays[:, None]]
+    return SourceLines(lines, names, method is _by_track, interleaved)
+
+
+def _tidied(found: SourceLines, shots: Shots) -> SourceLines:
+    """Following loses shots where lines are short. If they are straight, sighting loses none."""
+    if found.labels or min(len(line.shots) for line in found.lines) >= finder.SHORTEST_PASS:
+        return found
+    chords = np.array([np.diff(shots.places[line.shots[[0, -1]]])[0] for line in found.lines])
+    sighted = finder.find_lines(as_xy(shots.places), float(np.angle(np.sum(chords**2))) / 2)
+    if sighted is None:
+        return found
+    parts = finder.grouped(np.arange(shots.count), sighted[0])
+    whole = (Line.at(part, sighted[1][part]) for part in parts)
+    lines = [part for line in whole for part in split_passes(line, shots.turns, towed=False)]
+    return replace(found, lines=lines) if len(lines) < len(found.lines) else found
+
+
+def _groups(shots: Shots, labels: Indices) -> list[Indices]:
+    """The shots of each label, in firing order."""
+    return finder.grouped(shots.firing_order, labels[shots.firing_order])
+
+
+def _if_straight(shots: Shots, labels: Indices) -> tuple[list[Line], Indices]:
+    """A line for each label, if the shots of each lie exactly in a row, as they do in 2-D."""
+    lines = []
+    for members in _groups(shots, labels):
+        positions = as_xy(shots.places[members])
+        direction = finder.principal_direction(positions)
+        along = positions @ direction
+        if np.ptp(positions @ finder.across(direction)) > finder.typical_step(along) / 20:
+            return [], np.arange(shots.count)
+        lines.append(Line.at(members, along))
+    return lines, np.empty(0, np.int64)
+
+
+def _by_track(shots: Shots, labels: Indices) -> tuple[list[Line], Indices]:
+    order = np.concatenate(_groups(shots, labels))
+    begins = np.diff(labels[order]) != 0
+    if shots.times is not None and len(waits := np.diff(shots.times[order])[~begins]):
+        begins |= np.diff(shots.times[order]) > _LINE_CHANGE * np.quantile(waits, 0.95)
+    spells = np.append(0, np.cumsum(begins))
+    stretches = [order[stretch] for stretch in follow(shots.places[order], spells)]
+    if sum(len(it) for it in stretches if len(it) >= finder.SHORTEST_PASS) < shots.count / 2:
+        return [], np.arange(shots.count)
+    # Fleets may each shoot a part of a line, so the `gun` does not keep stretches from joining.
+    by_name = shots.line_codes if labels.any() else labels
+    return mend(stretches, shots, by_name)
+
+
+def _by_place(shots: Shots, labels: Indices) -> tuple[list[Line], Indices]:
+    lines: list[Line] = []
+    stretches: list[Indices] = []
+    for members in _groups(shots, labels):
+        positions = as_xy(shots.places[members])
+        if (along := finder.distances_along_line(positions)) is not None:
+            lines.append(Line.at(members, along))
+        elif (found := finder.find_lines(positions)) is not None:
+            parts = finder.grouped(np.arange(len(members)), found[0])
+            lines += [Line.at(members[part], found[1][part]) for part in parts]
+        else:
+            stretches += [members[chain] for chain in _crooked_stretches(positions)]
+    placed = np.zeros(shots.count, bool)
+    for line in lines:
+        placed[line.shots] = True
+    crooked, strays = mend(stretches, shots, np.where(placed, -1, labels))
+    return lines + crooked, strays[~placed[strays]]
+
+
+def _crooked_stretches(positions: Reals) -> list[Indices]:
+    """Chains of neighbours, with one shot for each station, cut where they step off their line."""
+    spacing = finder.neighbour_distance(positions)
+    firsts = np.unique(find_stations(positions, spacing / 3), return_index=True)[1]
+    stretches = []
+    for chain in find_chains(positions[firsts]):
+        if len(chain) >= finder.SHORTEST_PASS:
+            places = positions[firsts[chain]] @ np.array([1, 1j])
+            steps = np.diff(places) / headings(places)[1:]
+            usual = np.median(np.abs(steps))
+            off = (np.abs(steps.imag) > usual / 2) | (np.abs(steps) > finder.LONGEST_GAP * usual)
+            stretches += np.split(firsts[chain], np.flatnonzero(off) + 1)
+    # Even scattered shots fall into chains here and there.
+    long = sum(len(stretch) for stretch in stretches if len(stretch) >= finder.SHORTEST_PASS)
+    return stretches if long > 0.6 * len(firsts) else []
+
+
+def _interleave(lines: list[Line], shots: Shots) -> bool:
+    """Whether many steps along the lines pass over a shot of another line."""
+    from scipy.spatial import KDTree
+
+    before = np.concatenate([line.shots[:-1] for line in lines])
+    after = np.concatenate([line.shots[1:] for line in lines])
+    if not len(before):
+        return False
+    some = np.random.default_rng(0).integers(len(before), size=_PROBES)
+    start, step = shots.places[before[some]], shots.places[after[some]] - shots.places[before[some]]
+    tree = KDTree(as_xy(shots.places), balanced_tree=False, compact_nodes=False)
+    middle = start + step / 2
+    seen = (shots.places[tree.query(as_xy(middle))[1]] - middle) / unit(step)
+    passed = (np.abs(seen.real) < 0.3 * np.abs(step)) & (np.abs(seen.imag) < 0.15 * np.abs(step))
+    return bool(passed.mean() > 0.3)
+
+
+def _keep_step(lines: list[Line], shots: Shots) -> bool:
+    steps = [np.abs(np.diff(shots.places[line.shots])) for line in lines if len(line.shots) > 1]
+    even = np.concatenate([np.abs(it - np.median(it)) < np.median(it) / 5 for it in steps])
+    return bool(even.mean() > 0.65)
