@@ -46,8 +46,9 @@ def marine(seed):
     order = [*range(sails), *rng.integers(sails, size=rng.integers(3) * parallel)]
     path, heading = course(kind, step / guns * np.arange(pops), rng)
     columns = []
+    turns = np.exp(2j * np.pi * rng.random(boats))
     for boat in range(boats):
-        turn = np.exp(2j * np.pi * rng.random()) if boat == 0 or not parallel else turn  # noqa: F821
+        turn = turns[0 if parallel else boat]
         home = 1j * boat * (sails * guns * apart if parallel else 3000)
         for sequence, sail in enumerate(order):
             back = parallel and rng.random() < 0.5
@@ -84,7 +85,7 @@ def land(seed):
 
 
 def logged(rng, places, times, line, point, name, gun, scatter, skipped, towed, story):
-    """Scatter the shots, skip some, number them in any order, and keep some of the log's columns."""
+    """Scatter the shots, skip some, number them in any order, and drop some of the log."""
     kept = rng.permutation(np.flatnonzero(rng.random(len(places)) >= skipped))
     places = places[kept] + ORIGIN
     positions = np.stack([places.real, places.imag], -1) + rng.normal(0, scatter, (len(kept), 2))

@@ -18,7 +18,7 @@ from seisdeblend.geometry.describe import describe
 from seisdeblend.geometry.grid import SourceGrid
 from seisdeblend.geometry.mending import Line
 from seisdeblend.geometry.numbered import by_numbers
-from seisdeblend.geometry.shots import Shots
+from seisdeblend.geometry.shots import Shots, unit
 from seisdeblend.geometry.source_lines import (
     SourceLines,
     find_source_lines,
@@ -186,16 +186,18 @@ class Geometry:
 
 
 def _plain_line(shots: Shots) -> SourceGrid | None:
-    """Evenly spaced shots in a row, in order: the commonest case, and found at a glance."""
+    """Shots in a row, in order and with no long gap: the commonest case, and found at a glance."""
     if shots.positions is None or shots.count < 2 or shots.towed:
         return None
     if any(it is not None and (it != it[0]).any() for it in (shots.lines, shots.guns)):
         return None
-    places, column = shots.places, np.arange(shots.count)
-    step = (places[-1] - places[0]) / column[-1]
-    if not np.abs(places - places[0] - step * column).max() < abs(step) / 20:
+    chord = shots.places[-1] - shots.places[0]
+    seen = (shots.places - shots.places[0]) / unit(chord)
+    steps = np.diff(seen.real)
+    if not np.ptp(seen.imag) < steps.min() / 10 or steps.max() > 4.5 * steps.min():
         return None
-    column = column if (step.real, step.imag) > (0, 0) else column[::-1]
+    along = seen.real if (chord.real, chord.imag) > (0, 0) else -seen.real
+    column = finder.count_cells(along)
     return SourceGrid(np.zeros_like(column), np.zeros_like(column), column, shots.positions)
 
 

@@ -8,7 +8,7 @@ from seisdeblend.geometry.carpet import Rows
 from seisdeblend.geometry.chains import connected
 from seisdeblend.geometry.lines import SHORTEST_PASS, grouped
 from seisdeblend.geometry.mending import Line
-from seisdeblend.geometry.shots import Shots, headings
+from seisdeblend.geometry.shots import Places, Shots, headings
 from seisdeblend.geometry.tracks import LOOK_AHEAD
 
 _WIDEST_TOW = 6.5  # from one gun to the next, in shot spacings
@@ -44,20 +44,13 @@ def sail_lines(lines: list[Line], shots: Shots) -> list[list[Line]]:
 
 def abreast(guns: list[Line], shots: Shots) -> Rows:
     """The guns of a sail line as the rows of a grid that bends with the boat's track."""
-    lead = max(guns, key=lambda line: len(line.shots))
     if len(guns) == 1:
-        return [(0, lead)]
-    course, spacing = headings(shots.places[lead.shots]), lead.spacing(shots.places)
-    in_time = np.argsort(shots.turns[lead.shots])
+        return [(0, guns[0])]
     offsets, aligned = [], []
-    for line in guns:
-        then = np.searchsorted(shots.turns[lead.shots[in_time]], shots.turns[line.shots])
-        beside = in_time[then.clip(max=len(in_time) - 1)]
-        seen = (shots.places[line.shots] - shots.places[lead.shots[beside]]) / course[beside]
-        level = lead.columns[beside] + seen.real / spacing
-        own = line.columns * (1 if level[-1] >= level[0] else -1)
+    for line, seen in zip(guns, _along_the_track(guns, shots), strict=True):
+        own = line.columns * (1 if seen[-1].real >= seen[0].real else -1)
         offsets.append(np.median(seen.imag))
-        aligned.append(Line(line.shots, own + round(np.median(level - own))))
+        aligned.append(Line(line.shots, own + round(np.median(seen.real - own))))
     return [(row, aligned[at]) for row, at in enumerate(np.argsort(offsets))]
 
 
@@ -66,8 +59,21 @@ def as_one_line(guns: list[Line], shots: Shots) -> Line:
     if len(guns) == 1:
         return guns[0]
     members = np.concatenate([line.shots for line in guns])
-    members = members[np.argsort(shots.turns[members])]
-    places = shots.places[members]
-    steps = (np.diff(places) / headings(places, 3 * len(guns))[1:]).real
-    usual = max(line.spacing(shots.places) for line in guns) / len(guns)
-    return Line(members, np.append(0, np.cumsum(np.rint(steps / usual).clip(1))).astype(np.int64))
+    order = np.argsort(shots.turns[members])
+    along = np.concatenate(_along_the_track(guns, shots)).real[order]
+    steps = np.floor(np.abs(np.diff(along)) * len(guns) + 0.3).clip(1)
+    return Line(members[order], np.append(0, np.cumsum(steps)).astype(np.int64))
+
+
+def _along_the_track(guns: list[Line], shots: Shots) -> list[Places]:
+    """Each gun's shots as along + i aside, in shot points of the fullest line."""
+    lead = max(guns, key=lambda line: len(line.shots))
+    course, spacing = headings(shots.places[lead.shots]), lead.spacing(shots.places)
+    in_time = np.argsort(shots.turns[lead.shots])
+    found = []
+    for line in guns:
+        then = np.searchsorted(shots.turns[lead.shots[in_time]], shots.turns[line.shots])
+        beside = in_time[then.clip(max=len(in_time) - 1)]
+        seen = (shots.places[line.shots] - shots.places[lead.shots[beside]]) / course[beside]
+        found.append(lead.columns[beside] + seen / (spacing or 1))
+    return found

@@ -15,7 +15,7 @@ from seisdeblend.geometry.shots import Places, Shots, headings, unit
 
 _PARALLEL = 0.98  # the cosine of 11 degrees
 _SAME_ROW = 0.4  # of the line spacing; lines that each wander by a quarter of it stay apart
-_SHORTEST_LEG = 16
+_SHORTEST_LINE, _SHORTEST_LEG = 4, 16
 
 Rows = list[tuple[int, Line]]
 """Lines that are solved together, each with its row. Their columns count from one origin."""
@@ -90,13 +90,13 @@ def _carpet(lines: list[Line], shots: Shots, limits: Limits) -> list[Rows]:
     axis = np.sqrt(unit(np.sum(chords**2)))
     seen = [(shots.places[line.shots] - shots.places[lines[0].shots[0]]) / axis for line in lines]
     spacing = _shot_spacing(lines, [it.real for it in seen], shots.places)
-    if not spacing:
+    if not spacing or max(len(line.shots) for line in lines) < _SHORTEST_LINE:
         return []
     offsets = _offsets(seen, spacing)
     track = _tracks(offsets, lines, shots.turns, spacing)
     sizes = np.array([len(line.shots) for line in lines])
     centres = np.bincount(track, offsets * sizes) / np.bincount(track, sizes)
-    if len(centres) < limits.fewest_lines or sizes.max() < 4:
+    if len(centres) < limits.fewest_lines:
         return []
     if finder.typical_step(centres) > limits.widest_spacing * spacing:
         return []
@@ -134,6 +134,14 @@ def _offsets(seen: list[Places], spacing: float) -> Reals:
 
 def _tracks(offsets: Reals, lines: list[Line], turns: Indices, spacing: float) -> Indices:
     """Number the planned lines from one side. Reshoots and infill have the number of theirs."""
+    whole = np.array([len(line.shots) >= _SHORTEST_LINE for line in lines])
+    planned = np.sort(offsets[whole])
+    typical = finder.typical_step(planned)
+    # Odd shots go with the nearest line, or they would bridge the space between two.
+    after = np.searchsorted(planned, offsets).clip(max=len(planned) - 1)
+    choices = planned[np.stack([(after - 1).clip(0), after])]
+    nearest = choices[np.abs(choices - offsets).argmin(axis=0), np.arange(len(lines))]
+    offsets = np.where(np.abs(nearest - offsets) < 0.7 * typical, nearest, offsets)
     order = np.argsort(offsets)
     gaps = np.diff(offsets[order])
     first, last = np.array([(turns[it.shots].min(), turns[it.shots].max()) for it in lines])[
@@ -142,8 +150,7 @@ def _tracks(offsets: Reals, lines: list[Line], turns: Indices, spacing: float) -
     together = (np.minimum(last[1:], last[:-1]) > np.maximum(first[1:], first[:-1])) & (
         gaps > spacing / 5
     )
-    whole = np.array([len(line.shots) >= 4 for line in lines])
-    least = _SAME_ROW * finder.typical_step(offsets[whole])
+    least = _SAME_ROW * typical
     if together.any():  # guns of one boat, which may be much closer than the sail lines are
         least = min(least, 0.6 * float(np.median(gaps[together])))
     track = np.empty(len(lines), np.int64)

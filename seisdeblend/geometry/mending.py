@@ -13,6 +13,7 @@ from seisdeblend.geometry.shots import Places, Shots, as_xy, headings, unit
 
 _SHORTEST_STRETCH = 4
 _CANDIDATES = 8
+_FARTHEST_SKID = 3.0  # shot spacings
 _SOON = 64  # shots; one that fired later than this may belong to another pass
 
 
@@ -57,22 +58,31 @@ def mend(stretches: list[Indices], shots: Shots, labels: Indices) -> tuple[list[
     if len(strays):
         hosts = placed[_nearest(shots.places[placed], shots.places[strays])]
         seen = (shots.places[strays, None] - shots.places[hosts]) * heading[hosts].conj()
-        along, aside = np.abs(seen.real) / spacing[hosts], np.abs(seen.imag) / spacing[hosts]
-        fits = (aside < 0.4 + along / 20) & (along < LONGEST_GAP)
-        fits &= labels[hosts] == labels[strays, None]
         another_pass = np.abs(shots.turns[hosts] - shots.turns[strays, None]) > _SOON
-        fits &= ~(another_pass & shots.towed)  # the cables were elsewhere then
-        # A line that already has a shot at that point has the weaker claim.
-        taken = (line[hosts][:, :, None] == line[hosts][:, None]) & (along < 0.4)[:, None]
-        cost = aside + along / 20 + 0.3 * taken.any(axis=-1) + 0.3 * another_pass
-        best = np.where(fits, cost, np.inf).argmin(axis=1)
-        found = np.flatnonzero(fits.any(axis=1))
-        host = hosts[found, best[found]]
-        line[strays[found]] = line[host]
-        distance[strays[found]] = distance[host] + seen.real[found, best[found]]
+        cost = _cost_of_adopting(seen / spacing[hosts], line[hosts]) + 0.3 * another_pass
+        # On any other pass, towed cables were elsewhere.
+        cost[(labels[hosts] != labels[strays, None]) | (another_pass & shots.towed)] = np.inf
+        found = np.flatnonzero(np.isfinite(cost).any(axis=1))
+        best = (found, cost[found].argmin(axis=1))
+        line[strays[found]] = line[hosts[best]]
+        distance[strays[found]] = distance[hosts[best]] + seen[best].real
     placed = np.flatnonzero(line >= 0)
     lines = [Line.at(members, distance[members]) for members in grouped(placed, line[placed])]
     return lines, np.flatnonzero(line < 0)
+
+
+def _cost_of_adopting(seen: Places, lines: Indices) -> Reals:
+    """For each stray as seen from (stray, host) shots on these lines, in shot spacings."""
+    along, aside = np.abs(seen.real), np.abs(seen.imag)
+
+    def on_that_line(hosts: np.ndarray) -> np.ndarray:
+        return np.asarray(((lines[:, :, None] == lines[:, None]) & hosts[:, None]).any(axis=-1))
+
+    taken = on_that_line(along < 0.4)
+    # A shot that was moved round an obstacle leaves a gap in its line, and belongs there.
+    moved = ~taken & on_that_line(seen.real > 0) & on_that_line(seen.real < 0)
+    fits = (aside < np.where(moved, _FARTHEST_SKID, 0.4 + along / 20)) & (along < LONGEST_GAP)
+    return np.where(fits, aside + along / 20 + 0.3 * taken, np.inf)
 
 
 def _nearest(places: Places, wanted: Places) -> Indices:

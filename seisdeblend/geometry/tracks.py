@@ -43,7 +43,9 @@ def follow(places: Places, labels: Indices) -> list[Indices]:
         found = _follow(sample, size / 2, doublings)
         if (followed := sum(max(0, len(it) - LONGEST_GAP) for it in found)) > most:
             best, most, stretches = doublings, followed, found
-    return stretches if len(places) <= _SAMPLE else _follow(places, size / 2, best)
+    if len(places) <= _SAMPLE or most < _SAMPLE / 20:  # such shots follow no track
+        return stretches
+    return _follow(places, size / 2, best)
 
 
 def _follow(places: Places, farthest: float, doublings: int) -> list[Indices]:
