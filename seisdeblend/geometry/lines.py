@@ -123,9 +123,10 @@ def find_lines(positions: Reals, heading: float | None = None) -> tuple[Indices,
         apart = np.diff(centres, prepend=-np.inf, append=np.inf)
         width = np.minimum(np.minimum(apart[1:], apart[:-1]), 4 * spacing)[labels]
         on_line = np.mean(np.abs(offsets - centres[labels]) < width / 4)
-        gaps = np.concatenate(
-            [np.diff(np.sort(part)) for part in grouped(positions @ direction, labels)]
-        )
+        steps = [np.diff(np.sort(part)) for part in grouped(positions @ direction, labels)]
+        if heading is None and any(len(it) and it.mean() > LONGEST_GAP * spacing for it in steps):
+            continue  # shots that were moved aside here and there make no line
+        gaps = np.concatenate(steps)
         if on_line < 0.98 or len(gaps) < 3 * len(centres) or np.median(gaps) > widest * spacing:
             continue
         if (sharpness := on_line / max(np.median(gaps), spacing)) > 1.05 * best_sharpness:
