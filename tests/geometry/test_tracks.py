@@ -86,7 +86,7 @@ def test_a_boat_that_fires_through_its_turns_still_makes_a_grid():
         there = np.r_[leg, leg[-1] + bend + 50j]
         parts.append(100j * line + (leg[-1] - there.conj() if line % 2 else there))
     grid = max(shapes(shots_at(np.concatenate(parts)[: -len(bend)])), key=np.prod)
-    assert grid[0] == 6 and 70 <= grid[1] <= 82
+    assert grid[0] == 6 and 80 <= grid[1] <= 84  # two shots of each turn may count as straight
 
 
 def test_two_sets_of_lines_that_cross_are_two_grids():
