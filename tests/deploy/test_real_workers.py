@@ -15,6 +15,7 @@ from distributed import get_worker
 import seisdeblend
 from seisdeblend import Cluster
 from seisdeblend.deploy.connect import connect
+from seisdeblend.deploy.jobs import Jobs
 
 JOB = {"cores": 1, "memory": "1GiB", "interface": "lo", "patience": 120}
 
@@ -52,6 +53,7 @@ def look_at_a_worker(cluster):
 
 def site(kind):
     """A jobqueue.yaml that has grown over the years, and so has both names of two options."""
+    Jobs(Cluster(kind="slurm", **JOB))  # loads the defaults, or undoing these would remove them
     settings = {
         "env-extra": ["export MODULES=old"],
         "job-script-prologue": ['export MODULES="$MODULES new"'],
