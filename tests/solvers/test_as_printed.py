@@ -158,6 +158,16 @@ def test_group_sparsity_is_the_algorithm_of_li_and_trad(sparsity, group_sparsity
     assert snr(fitted, found.deblended.ravel()) > 40
 
 
+@pytest.mark.parametrize("inputs, picked", [({}, 0), ({"clip": True}, 1)])
+def test_group_sparsity_picks_the_most_energy_unless_it_clips(inputs, picked):
+    loud = 10 * events([0.08 + 8e-4 * OFFSETS], 128)
+    many = events([t - 8e-4 * OFFSETS for t in (0.2, 0.28, 0.36, 0.44)], 128, (1, 1, 1, 1))
+    settings = {"slowness_range": (-8e-4, 8e-4), "iterations": 1, "inner_iterations": 100}
+    found = as_printed("group-sparse", loud + many, **settings, **inputs).deblended
+    shares = [np.vdot(found, wave) / np.vdot(wave, wave) for wave in (loud, many)]
+    assert shares[picked] > 0.7 and shares[1 - picked] < 0.4
+
+
 def test_admm_is_equations_4_to_9_of_lin_and_sacchi(rng):
     samples, sparsity, penalty, iterations = 30, 0.8, 0.5, 4
     data = noisy_planes(rng, samples)
