@@ -10,6 +10,7 @@ from seisdeblend.cli.config import JobFile
 from seisdeblend.cli.ingest_options import with_ingest_settings
 from seisdeblend.cli.options import ClusterKind, Config, Overwrite, TakeOver, WorkerCount
 from seisdeblend.errors import validated
+from seisdeblend.files import keeping
 
 if TYPE_CHECKING:
     from seisdeblend.ingest.settings import IngestSettings
@@ -24,18 +25,40 @@ def scan(
     files: Files,
     as_json: Annotated[bool, Option("--json", help="Print the report as JSON.")] = False,
     amplitudes: Annotated[bool, Option("--amplitudes", help="Read the samples too.")] = False,
+    picture: Annotated[
+        Path | None,
+        Option(
+            "--map", metavar="FILE", help="Draw the source lines and receivers: PNG, PDF or SVG."
+        ),
+    ] = None,
+    overwrite: Overwrite = False,
     config: Config = None,
     cluster: ClusterKind = None,
     workers: WorkerCount = None,
     **flags: Any,
 ) -> None:
-    """Show what SEG-Y files hold, and how to ingest them. Writes nothing."""
+    """Show what SEG-Y files hold, and how to ingest them. Writes nothing but the --map."""
     from seisdeblend.pipeline import scan as scanning
 
     job = JobFile(config)
     shots, settings = _settings(job, flags)
-    report = scanning.scan(files, shots, settings, amplitudes, job.cluster(cluster, workers))
-    print(json.dumps(report, indent=1) if as_json else scanning.as_text(report))
+    client = job.cluster(cluster, workers)
+
+    def show() -> None:
+        report = scanning.scan(files, shots, settings, amplitudes, client)
+        print(json.dumps(report, indent=1) if as_json else scanning.as_text(report))
+
+    if picture is None:
+        show()
+        return
+    from seisdeblend.pipeline.map import map_file, read_catalogue, write_map
+
+    with (
+        keeping(config, "the job file"),
+        map_file(picture, files, shots, settings, overwrite) as path,
+    ):
+        show()
+        write_map(read_catalogue(files, shots, settings, client), path, picture.suffix)
 
 
 @with_ingest_settings

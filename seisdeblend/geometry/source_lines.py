@@ -129,8 +129,11 @@ def _if_straight(shots: Shots, labels: Indices) -> tuple[list[Line], Indices]:
 def _by_track(shots: Shots, labels: Indices) -> tuple[list[Line], Indices]:
     order = np.concatenate(_groups(shots, labels))
     begins = np.diff(labels[order]) != 0
-    if shots.times is not None and len(waits := np.diff(shots.times[order])[~begins]):
-        begins |= np.diff(shots.times[order]) > _LINE_CHANGE * np.quantile(waits, 0.95)
+    inside = ~begins
+    for clock in (shots.turns, shots.times) if inside.any() else ():
+        if clock is not None:
+            waits = np.diff(clock[order])
+            begins |= waits > _LINE_CHANGE * np.quantile(waits[inside], 0.95)
     spells = np.append(0, np.cumsum(begins))
     stretches = [order[stretch] for stretch in follow(shots.places[order], spells)]
     if sum(len(it) for it in stretches if len(it) >= finder.SHORTEST_PASS) < shots.count / 2:

@@ -12,6 +12,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from seisdeblend.qc import section_plots, survey_plots
+from seisdeblend.qc.geometry_map import draw_geometry
 from seisdeblend.qc.sections import receiver_section, shot_section, shown_shots
 from seisdeblend.qc.timing import TimingErrors
 from seisdeblend.qc.verdict import Assessment
@@ -49,6 +50,7 @@ def render_page(
             "writes a corrected log."
         )
     pictures = _section_pictures(result, found) | {
+        "geometry": [_Picture.of(draw_geometry(catalogue, result.grid), "Source lines on a map")],
         "maps": [_Picture.of(survey_plots.draw_maps(result), "Measures over the survey")],
         "firing": [_Picture.of(survey_plots.draw_firing(result), "Firing times, dither and fold")],
         "convergence": [_Picture.of(survey_plots.draw_convergence(result), "Misfit by iteration")],

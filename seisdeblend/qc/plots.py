@@ -7,12 +7,21 @@ from __future__ import annotations
 
 from matplotlib.figure import Figure
 
-from seisdeblend.qc import section_plots, survey_plots
+from seisdeblend.qc import geometry_map, section_plots, survey_plots
 from seisdeblend.qc.sections import receiver_section, shot_section
 from seisdeblend.store.location import PathOrUrl
 from seisdeblend.store.result_store import ResultStore
 
-__all__ = ["convergence", "firing", "fk", "maps", "receiver_gather", "shot_gather", "spectra"]
+__all__ = [
+    "convergence",
+    "firing",
+    "fk",
+    "geometry",
+    "maps",
+    "receiver_gather",
+    "shot_gather",
+    "spectra",
+]
 
 
 def receiver_gather(
@@ -35,6 +44,12 @@ def spectra(result: PathOrUrl, receiver: int | None = None) -> Figure:
 def fk(result: PathOrUrl, receiver: int | None = None) -> Figure:
     """Frequency-wavenumber spectra of input, output and difference."""
     return section_plots.draw_fk(receiver_section(_open(result), receiver))
+
+
+def geometry(result: PathOrUrl) -> Figure:
+    """The source lines as they were solved, their firing order, and the receivers."""
+    store = _open(result)
+    return geometry_map.draw_geometry(store.survey.catalogue, store.grid)
 
 
 def maps(result: PathOrUrl) -> Figure:

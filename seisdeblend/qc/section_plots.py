@@ -30,17 +30,17 @@ def draw_traces(section: Section, gain: bool = False) -> Figure:
     clip = float(np.quantile(sizes[sizes > 0], 0.99)) if sizes.any() else 1.0
     figure = new_figure(5)
     panels = figure.subplots(1, 3, sharex=True, sharey=True)
-    count, half = len(section.numbers), section.interval / 2
+    count, half = len(section.labels), section.interval / 2
     extent = (-0.5, count - 0.5, section.times[-1] + half, section.times[0] - half)
     for axes, (title, traces) in zip(panels, _three(section).items(), strict=True):
         image = axes.imshow(
             (traces * curve).T, cmap="gray", vmin=-clip, vmax=clip, aspect="auto", extent=extent
         )
-        axes.set(title=title, xlabel=f"{section.axis} number")
+        axes.set(title=title, xlabel=section.axis)
     panels[0].set_ylabel("Time after firing (s)")
     panels[0].xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
     panels[0].xaxis.set_major_formatter(
-        FuncFormatter(lambda at, _: str(section.numbers[int(at)]) if 0 <= at < count else "")
+        FuncFormatter(lambda at, _: str(section.labels[int(at)]) if 0 <= at < count else "")
     )
     figure.colorbar(
         image,

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seisdeblend.array_types import Indices, Reals, Samples
+from seisdeblend.array_types import Indices, Mask, Reals, Samples
 from seisdeblend.errors import InputError
 from seisdeblend.geometry.lines import grouped
 from seisdeblend.problem.recording import delayed
-from seisdeblend.store.catalogue import NANOSECONDS
+from seisdeblend.store.catalogue import NANOSECONDS, Receivers
 from seisdeblend.store.result_store import ResultStore
 
-_MOST_TRACES = 300
+_FEWEST_TRACES, _MOST_TRACES = 4, 300
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,8 @@ class Section:
 
     title: str
     axis: str
-    numbers: Indices
+    labels: np.ndarray
+    """What `axis` says of each trace, such as its number."""
     times: Reals
     spacing: float | None
     """Metres between traces, if known."""
@@ -39,20 +40,26 @@ def receiver_section(result: ResultStore, number: int | None = None) -> Section:
     catalogue, grid = result.survey.catalogue, result.grid
     receiver = _done_receiver(result, number)
     shots = shown_shots(result, receiver)
-    title = f"Receiver {catalogue.receivers.numbers[receiver]}"
+    title = f"Receiver {catalogue.receivers.name(receiver)}"
     if catalogue.sources.lines is not None:
         title += f", source line {catalogue.sources.lines[shots[0]]}"
     before, after = (traces[0] for traces in _read(result, np.array([receiver]), shots))
     numbers = catalogue.sources.numbers[shots]
     return Section(
-        title, "Shot", numbers, catalogue.times, _spacing(grid.positions, shots), before, after
+        title,
+        "Shot number",
+        numbers,
+        catalogue.times,
+        _spacing(grid.positions, shots),
+        before,
+        after,
     )
 
 
 def shot_section(
     result: ResultStore, number: int | None = None, near: int | None = None
 ) -> Section:
-    """A shot on the finished receivers around receiver `near`; by default its middle shot."""
+    """A shot along the line of receiver `near`; by default its middle shot."""
     catalogue = result.survey.catalogue
     centre = _done_receiver(result, near)
     if number is None:
@@ -60,15 +67,36 @@ def shot_section(
         shot = int(shots[len(shots) // 2])
     else:
         shot = _index(catalogue.sources.numbers, number, "shot")
-    done = np.flatnonzero(result.measures.done)
-    receivers = _around(done, int(np.searchsorted(done, centre)))
+    spread = catalogue.receivers
+    line, spacing = _receiver_line(spread, result.measures.done, centre)
+    receivers = _around(line, int(np.argmax(line == centre)))
     before, after = (traces[:, 0] for traces in _read(result, receivers, np.array([shot])))
-    spacing = _spacing(catalogue.receivers.positions, receivers)
-    numbers, title = (
-        catalogue.receivers.numbers[receivers],
-        f"Shot {catalogue.sources.numbers[shot]}",
-    )
-    return Section(title, "Receiver", numbers, catalogue.times, spacing, before, after)
+    title = f"Shot {catalogue.sources.numbers[shot]}"
+    if spread.components is not None and spread.components[centre]:
+        title += f", {spread.components[centre]} component"
+    axis, labels = receiver_axis(spread, receivers)
+    return Section(title, axis, labels, catalogue.times, spacing, before, after)
+
+
+def receiver_axis(receivers: Receivers, indices: Indices) -> tuple[str, np.ndarray]:
+    """A title and labels that a person can read: numbers, unless they are made of coordinates."""
+    if not receivers.keyed_by_place:
+        return "Receiver number", receivers.numbers[indices]
+    places = np.asarray(receivers.positions)[indices]
+    if receivers.depths is not None and np.ptp(receivers.depths[indices]) > np.ptp(places, 0).max():
+        return "Receiver depth (m)", np.char.mod("%g", receivers.depths[indices])
+    axis = int(np.ptp(places, axis=0).argmax())
+    return f"Receiver {('easting', 'northing')[axis]} (m)", np.char.mod("%.0f", places[:, axis])
+
+
+def _receiver_line(receivers: Receivers, done: Mask, centre: int) -> tuple[Indices, float | None]:
+    """The finished receivers of one's line; of its component, if that line has hardly any."""
+    line = next(line for line in receivers.lines() if centre in line)
+    if done[line].sum() >= _FEWEST_TRACES:
+        return line[done[line]], receivers.spacing(line[done[line]])
+    if receivers.components is not None:
+        done = done & (receivers.components == receivers.components[centre])
+    return np.flatnonzero(done), _spacing(receivers.positions, np.flatnonzero(done))
 
 
 def shown_shots(result: ResultStore, receiver: int) -> Indices:

@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from seisdeblend.array_types import Indices, Reals
 from seisdeblend.geometry.lines import distances_along_line
 from seisdeblend.qc.section_plots import COLOURS, new_figure
+from seisdeblend.qc.sections import receiver_axis
 from seisdeblend.qc.timing import TimingErrors
 from seisdeblend.qc.verdict import Assessment
 from seisdeblend.store.catalogue import NANOSECONDS
@@ -26,6 +27,7 @@ def draw_maps(result: ResultStore) -> Figure:
     figure = new_figure(7)
     panels = figure.subplot_mosaic([["residual", "leakage"], ["traces", "sources"]])
     suspects = np.array(list(found.suspects()), np.int64)
+    along, labels = receiver_axis(catalogue.receivers, np.arange(len(found.numbers)))
     for name, label, scale in (
         ("residual", "Residual (% of RMS)", 100),
         ("leakage", "Leakage (correlation)", 1),
@@ -33,8 +35,8 @@ def draw_maps(result: ResultStore) -> Figure:
         values = scale * found.measures[name]
         _map(
             panels[name],
-            "Receiver",
-            found.numbers,
+            along,
+            labels.astype(float),
             catalogue.receivers.positions,
             values,
             label,
@@ -47,18 +49,19 @@ def draw_maps(result: ResultStore) -> Figure:
     image = panels["traces"].imshow(
         shares[:, columns], aspect="auto", origin="lower", vmin=0, vmax=100, interpolation="nearest"
     )
+    title, names = receiver_axis(catalogue.receivers, rows)
     for axis, labels in (
         (panels["traces"].xaxis, numbers[columns]),
-        (panels["traces"].yaxis, found.numbers[rows]),
+        (panels["traces"].yaxis, names),
     ):
         ticks = np.unique(np.linspace(0, len(labels) - 1, 5).astype(int))
         axis.set_ticks(ticks, [str(number) for number in labels[ticks]])
-    panels["traces"].set(xlabel="Shot number", ylabel="Receiver number")
+    panels["traces"].set(xlabel="Shot number", ylabel=title)
     figure.colorbar(image, label=label, pad=0.01)
     by_source = np.ma.masked_invalid(shares).mean(axis=0).filled(np.nan)
     _map(
         panels["sources"],
-        "Shot",
+        "Shot number",
         numbers,
         catalogue.sources.positions,
         by_source,
@@ -156,15 +159,15 @@ def draw_convergence(result: ResultStore) -> Figure:
 
 def _map(
     axes: Axes,
-    kind: str,
-    numbers: Indices,
+    along: str,
+    numbers: np.ndarray,
     positions: Reals | None,
     values: Reals,
     label: str,
     marked: Indices,
 ) -> None:
     """A map where the stations cover an area, and a profile where they lie on a line."""
-    some = _thinned(len(numbers))
+    some, kind = _thinned(len(numbers)), along.split()[0]
     if (
         positions is not None
         and np.isfinite(positions).all()
@@ -179,7 +182,7 @@ def _map(
     else:
         axes.plot(numbers[some], values[some], ".", ms=4, color=_BLUE)
         axes.axhline(0, color=_GREY, lw=0.8)
-        axes.set(xlabel=f"{kind} number", ylabel=label)
+        axes.set(xlabel=along, ylabel=label)
         x, y = numbers[marked], values[marked]
     axes.ticklabel_format(useOffset=False, style="plain")
     if len(marked):

@@ -22,6 +22,9 @@ def qc_table(result: ResultStore, failed: dict[int, str]) -> pd.DataFrame:
     states = np.where(found.done, "done", "left").astype(object)
     states[list(failed)] = "failed"
     places = {} if positions is None else {"x": positions[:, 0], "y": positions[:, 1]}
+    receivers = result.catalogue.receivers
+    details = {"depth": receivers.depths, "component": receivers.components}
+    places |= {name: values for name, values in details.items() if values is not None}
     measures = {name: values.astype(np.float32) for name, values in found.measures.items()}
     return pd.DataFrame(
         {"receiver": found.numbers, **places, "state": states, **measures, "note": notes}
@@ -29,8 +32,10 @@ def qc_table(result: ResultStore, failed: dict[int, str]) -> pd.DataFrame:
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """Notes can quote file names, so any that a spreadsheet would run are defused."""
-    notes = table["note"].str.replace(r"^(?=\s*[=+\-@])", "'", regex=True)
-    table.assign(note=notes).to_csv(
-        path, index=False, quoting=csv.QUOTE_MINIMAL, encoding="utf-8-sig"
-    )
+    """Notes can quote file names, so any text that a spreadsheet would run is defused."""
+    texts = {
+        name: table[name].str.replace(r"^(?=\s*[=+\-@])", "'", regex=True)
+        for name in ("component", "note")
+        if name in table
+    }
+    table.assign(**texts).to_csv(path, index=False, quoting=csv.QUOTE_MINIMAL, encoding="utf-8-sig")

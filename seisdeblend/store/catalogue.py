@@ -63,10 +63,15 @@ class Receivers:
         places = self._places(run)
         return None if places is None else spacing_along(places)
 
+    @property
+    def keyed_by_place(self) -> bool:
+        """Whether the numbers are coordinates run together, which no one can read."""
+        return self.positions is not None and bool(self.numbers[-1] >= _LONGEST_NUMBER)
+
     def name(self, index: int) -> str:
         """What follows the word "receiver" for a reader: "17", or "at (451270, 6700000)"."""
         name = str(self.numbers[index])
-        if abs(self.numbers[index]) >= _LONGEST_NUMBER and self.positions is not None:
+        if self.keyed_by_place and self.positions is not None:
             x, y = (f"{value:.1f}".removesuffix(".0") for value in self.positions[index])
             name = f"at ({x}, {y})"
         notes = [] if self.depths is None else [f"{self.depths[index]:g} m deep"]

@@ -92,9 +92,11 @@ def test_a_channel_that_one_shot_lacks_is_placed_from_another_heading():
 
 def test_a_receiver_keyed_by_coordinates_is_named_by_its_place():
     receivers = Receivers(
-        np.array([17, 451270067000000]), on_map([0, 1270.5]), components=np.array(["", "vertical"])
+        np.array([450000067000000, 451270567000000]),
+        on_map([0, 1270.5]),
+        components=np.array(["", "vertical"]),
     )
     assert [receivers.name(index) for index in (0, 1)] == [
-        "17",
+        "at (450000, 6700000)",
         "at (451270.5, 6700000) [vertical]",
     ]

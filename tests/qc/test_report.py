@@ -68,7 +68,7 @@ def test_chromium_shows_every_picture_and_asks_for_nothing(folder, tmp_path):
         [*words, (folder / "probe.html").as_uri()], capture_output=True, text=True, timeout=120
     )
     seen = json.loads(re.search(r"<body>(\{.*\})</body>", shown.stdout, re.S)[1])
-    assert len(seen["widths"]) == 14 and min(seen["widths"]) > 0
+    assert len(seen["widths"]) == 15 and min(seen["widths"]) > 0
     assert not seen["requests"] and all(link.startswith(("data:", "#")) for link in seen["links"])
     assert not seen["injected"] and "injected" in seen["title"]
 
