@@ -129,6 +129,15 @@ def volume(dataset, name="blended"):
     return dataset[name].transpose("source", "receiver", "time").values
 
 
+def headers_of(path, *fields, width=240, samples=None):
+    """Fields of each trace header of a big-endian file of 4-byte samples, by numpy."""
+    content = np.fromfile(path, np.uint8)
+    size = width + 4 * (samples or int(content[3220:3222].view(">u2")[0]))
+    traces = content[3600:].reshape(-1, size)
+    spans = ((traces[:, byte - 1 : byte - 1 + int(kind[1:])], kind) for byte, kind in fields)
+    return [span.copy().view(">" + kind)[:, 0] for span, kind in spans]
+
+
 def read_back(path, *names, **options):
     """The samples of a file and some of its header fields, by segyio."""
     with segyio.open(path, ignore_geometry=True, **options) as file:

@@ -7,12 +7,19 @@ import xarray as xr
 from making import Line, volume
 
 import seisdeblend
+from seisdeblend.ingest.settings import IngestSettings
+from seisdeblend.pipeline.scan import scan
 from seisdeblend.store import blocks
 
 
 @pytest.fixture(scope="session")
 def line():
     return Line.shot()
+
+
+@pytest.fixture(scope="session")
+def short_line():
+    return Line.shot(8)
 
 
 @pytest.fixture(autouse=True)
@@ -39,6 +46,19 @@ def ingest(tmp_path):
         return seisdeblend.ingest_segy(files or tmp_path, tmp_path / "survey.zarr", **settings)
 
     return ingest
+
+
+@pytest.fixture
+def scanned(tmp_path, caplog):
+    """The report of a scan of the test's folder, and its warnings. Quicker than an ingest."""
+
+    def scanned(files=None, **settings):
+        log = tmp_path / "shots.csv"
+        caplog.clear()
+        report = scan(files or tmp_path, log if log.exists() else None, IngestSettings(**settings))
+        return report, [it.message for it in caplog.records if it.levelno >= logging.WARNING]
+
+    return scanned
 
 
 @pytest.fixture

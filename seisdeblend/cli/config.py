@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import re
 import tomllib
 from collections.abc import Sequence
 from pathlib import Path
@@ -14,6 +15,12 @@ if TYPE_CHECKING:
     from seisdeblend.deploy.settings import Cluster
 
 _TABLES = ("ingest", "solver", "cluster")
+_CAUSES = {
+    "[\u00a0\u2007\u202f\u200b]": "That line has a no-break space; type a plain one.",
+    "[\u2018\u2019\u201c\u201d]": "That line has curly quotation marks; type straight ones.",
+    r'"[^"]*\\': "Put a path with backslashes in single quotes.",
+    r"=\s*\d+,\d": "Write decimals with a point.",
+}
 
 
 class JobFile:
@@ -60,6 +67,13 @@ def _assignment(text: str) -> tuple[str, Any]:
     return key.replace("-", "_"), value
 
 
+def _likely_cause(text: str, error: tomllib.TOMLDecodeError) -> str:
+    """What an editor does not show, or a word processor has put in, on the line that failed."""
+    row = re.search(r"line (\d+)", str(error))
+    line = "".join(re.split(r"\r\n|\r|\n", text)[int(row[1]) - 1 :][:1]) if row else ""
+    return next((f". {cause}" for marks, cause in _CAUSES.items() if re.search(marks, line)), "")
+
+
 def _read(path: Path) -> dict[str, dict[str, Any]]:
     content = path.read_bytes()
     wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
@@ -69,7 +83,7 @@ def _read(path: Path) -> dict[str, dict[str, Any]]:
     except UnicodeDecodeError as error:
         raise InputError(f"{path} is not UTF-8 at byte {error.start}; save it as UTF-8") from None
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
+        raise InputError(f"{path} is not valid TOML: {error}{_likely_cause(text, error)}") from None
     for name, table in tables.items():
         if not isinstance(table, dict):
             raise InputError(f"{path}: {name!r} must be under [ingest], [solver] or [cluster]")

@@ -8,8 +8,10 @@ from typer import Option
 
 # For each setting: its type, what its value is called, and its help.
 FLAGS: dict[str, tuple[Any, str | None, str]] = {
-    "shots": (str, "LOG", "The shot log. Leave it out for data that are not blended."),
+    "shots": (str, "LOG", "The shot log, as text or .xlsx. Leave it out for unblended data."),
     "sps": (list[str], "FILE", "An SPS file of S, R or X records. May be repeated."),
+    "p190": (list[str], "FILE", "A UKOOA P1/90 file of source positions. May be repeated."),
+    "crs": (str, "CODE", "The map grid of eastings and northings, such as EPSG:32631."),
     "continuous": (bool, None, "The traces are slices of continuous recordings."),
     "record_length": (float, "SECONDS", "How much to cut for each shot."),
     "delay": (float, "SECONDS", "From firing to a record's first sample, in place of byte 109."),
@@ -23,18 +25,25 @@ FLAGS: dict[str, tuple[Any, str | None, str]] = {
     "gun_field": (str, "FIELD", "The header field of the gun or boat."),
     "firing_time": (str, "TERMS", "Firing times from the headers, as in clock+207:i2:ms."),
     "start_time": (str, "TERMS", "The time of a slice's first sample. Default: clock."),
+    "auxiliary_codes": (str, "CODES", "A vendor's codes of auxiliary traces: 101,102 or none."),
     "byte_order": (str, "ORDER", "big or little, in place of what is found."),
     "sample_format": (str, "NAME", "ibm, ieee, int16, ... in place of the header's."),
     "sample_interval": (float, "SECONDS", "In place of the headers'."),
     "samples": (int, "N", "Samples in a trace, in place of the headers'."),
     "length_unit": (str, "UNIT", "metres or feet, in place of the header's."),
+    "weighting": (bool, None, "Whether integer samples are scaled by their factor at byte 169."),
+    "sheet": (str, "NAME", "The sheet of a workbook that holds the shot log."),
     "columns": (list[str], "ROLE=TITLE", "A column of the log, as in time=FTB. May be repeated."),
     "log_clock": (str, "CLOCK", "utc, unix or gps: what the log's times are on."),
     "date_order": (str, "ORDER", "dmy, mdy or ymd, for dates such as 03/04/2024."),
     "decimal": (str, "MARK", "point or comma, for numbers such as 1,234."),
     "encoding": (str, "NAME", "The code page of the log and SPS, such as cp1251."),
 }
-_SPELLINGS = {"columns": "--column", "towed": "--towed/--no-towed"}
+_SPELLINGS = {
+    "columns": "--column",
+    "towed": "--towed/--no-towed",
+    "weighting": "--weighting/--no-weighting",
+}
 
 
 def with_ingest_settings(command: Callable[..., None]) -> Callable[..., None]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -13,14 +14,21 @@ import numpy as np
 
 from seisdeblend.array_types import Indices, Samples
 from seisdeblend.errors import InputError
-from seisdeblend.export.headers import ORDERS, build_file_headers
+from seisdeblend.export.file_headers import (
+    ORDERS,
+    Sampling,
+    big_endian_order,
+    build_file_headers,
+    claims_revision_2,
+)
 from seisdeblend.files import check_file, replacing, unfinished
 from seisdeblend.segy.fields import FILE_HEADER_BYTES, HEADER_BYTES, Binary
 from seisdeblend.segy.files import runs, split_by_file
 from seisdeblend.segy.samples import IEEE, Bytes, SampleFormat
-from seisdeblend.store.catalogue import Catalogue
+from seisdeblend.store.catalogue import NANOSECONDS, Catalogue
 from seisdeblend.store.segy_archive import ArchivedFile, SegyArchive
 
+_log = logging.getLogger(__name__)
 _BYTES_AT_ONCE = 2**20
 
 
@@ -33,6 +41,8 @@ class Request:
     format: SampleFormat
     token: str
     """Names this export's unfinished files."""
+    extension_header: bool = True
+    """Whether built headers of revision 2 get the extension that holds a time's nanoseconds."""
 
 
 class Outputs:
@@ -41,13 +51,28 @@ class Outputs:
     def __init__(self, request: Request, archive: SegyArchive, catalogue: Catalogue) -> None:
         self._request, self._archive, self._catalogue = request, archive, catalogue
         self.keeps_headers = archive.exists and archive.delivery == "shot records"
+        self._sampling = Sampling.of(catalogue, archive)
         self.files = self._choose_files()
+        # SU that gains file headers becomes SEG-Y, which readers expect to be big-endian.
+        self._gains_headers = not self.keeps_headers or bool(
+            self.files[0].leading_bytes and not archive.files[0].leading_bytes
+        )
+        swaps = self._gains_headers and self.files[0].byte_order == "little"
+        self._swap = big_endian_order(archive) if swaps else None
         self._firsts = np.cumsum([0, *(file.traces for file in self.files[:-1])])
         self.delivered = sum(file.traces for file in self.files)
         folder = request.output if request.separate_files else request.output.parent
         self.paths = [folder / file.name for file in self.files]
         if len(set(self.paths)) < len(self.paths):
             raise InputError("a file was ingested twice, so the files cannot be exported apart")
+
+    @property
+    def revision_2(self) -> bool:
+        """Whether the last file, which takes the built traces, is of that revision."""
+        if self._gains_headers:
+            return self._sampling.needs_revision_2
+        leading, _ = self._archive.read_file_headers(len(self.files) - 1)
+        return bool(len(leading)) and claims_revision_2(leading, ORDERS[self.files[-1].byte_order])
 
     def check(self, overwrite: bool) -> None:
         output = self._request.output
@@ -59,6 +84,11 @@ class Outputs:
     @contextmanager
     def writing(self, built: int) -> Iterator[None]:
         """Start each file under another name. It gets its own only once all are whole."""
+        if self._gains_headers and self.files[0].header_bytes > HEADER_BYTES:
+            _log.warning(
+                "this sampling needs SEG-Y revision 2, with an extension header for the firing "
+                "times' nanoseconds. Older programs cannot read that, nor can segyio before 2.0."
+            )
         with ExitStack() as files:
             for index, path in enumerate(self.paths):
                 files.enter_context(replacing(path, durable=True, token=self._request.token))
@@ -76,16 +106,21 @@ class Outputs:
             with FileIO(os.open(self.unfinished(index), os.O_WRONLY), "w") as stream:
                 for first in range(0, len(taken), step):
                     part = taken[first : first + step]
-                    body = self._request.format.encode(samples[part], ORDERS[file.byte_order])
-                    traces = np.hstack([headers[part, : file.header_bytes], body])
+                    traces = self._encode(file, headers[part, : file.header_bytes], samples[part])
                     for position, run in runs(positions[first : first + step]):
                         _put(stream, file.leading_bytes + position * size, traces[run])
 
     def unfinished(self, index: int) -> Path:
         return unfinished(self.paths[index], self._request.token)
 
+    def _encode(self, file: ArchivedFile, headers: Bytes, samples: Samples) -> Bytes:
+        order = ORDERS[file.byte_order]
+        if self._swap is not None:
+            headers, order = headers[:, self._swap], ">"
+        return np.hstack([headers, self._request.format.encode(samples, order)])
+
     def _trace_bytes(self, file: ArchivedFile) -> int:
-        return file.header_bytes + self._catalogue.samples * self._request.format.size
+        return file.header_bytes + self._sampling.samples * self._request.format.size
 
     def _choose_files(self) -> list[ArchivedFile]:
         request, delivered = self._request, self._archive.files
@@ -95,12 +130,16 @@ class Outputs:
                     "--separate-files needs a survey that came as one record for each shot; "
                     "export this one to a single file"
                 )
-            feet = bool(delivered) and delivered[0].feet
-            return [
-                ArchivedFile(
-                    request.output.name, 0, "big", HEADER_BYTES, FILE_HEADER_BYTES, 0, feet
-                )
-            ]
+            feet, times = (
+                bool(delivered) and delivered[0].feet,
+                self._catalogue.sources.firing_times,
+            )
+            exact = (
+                self._catalogue.clock == "utc" and times is not None and (times % NANOSECONDS).any()
+            )
+            extended = exact and request.extension_header and self._sampling.needs_revision_2
+            width = HEADER_BYTES * (2 if extended else 1)
+            return [ArchivedFile(request.output.name, 0, "big", width, FILE_HEADER_BYTES, 0, feet)]
         first = delivered[0]
         stays_su = request.separate_files or request.output.suffix.lower() == ".su"
         if stays_su and request.format != IEEE and not all(it.leading_bytes for it in delivered):
@@ -128,7 +167,10 @@ class Outputs:
             if Binary.TRACES.read(leading, order) == self._archive.files[index].traces:
                 Binary.TRACES.write(leading, order, file.traces + built)
         elif file.leading_bytes:
-            leading = build_file_headers(self._catalogue, order, file.feet)
+            order, traces = ">", file.traces + built
+            leading = build_file_headers(
+                self._sampling, self._archive, file, traces, self.keeps_headers
+            )
         if len(leading):
             Binary.FORMAT.write(leading, order, self._request.format.code)
         end = file.leading_bytes + (file.traces + built) * self._trace_bytes(file)

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from seisdeblend.array_types import Indices, Mask, Samples
-from seisdeblend.export.headers import ORDERS, HeaderBuilder
+from seisdeblend.array_types import Indices, Mask, Reals, Samples
+from seisdeblend.export.file_headers import ORDERS
+from seisdeblend.export.headers import HeaderBuilder
 from seisdeblend.export.outputs import Outputs, Request
+from seisdeblend.operators.sinc import REACH, WHOLE_SAMPLE, sinc_taps
 from seisdeblend.segy import fields
 from seisdeblend.segy.samples import IBM, Bytes
 from seisdeblend.store.blocks import Block
@@ -45,8 +47,14 @@ class Exporter:
         self.archive = SegyArchive(self.survey)
         self.outputs = Outputs(tasks.request, self.archive, self.store.catalogue)
         self.rebuilds = bool(self.store.attributes.get("rebuild"))
-        self._builder = HeaderBuilder(self.store.catalogue, self.archive, self.outputs.files[-1])
         self._sources = self.survey.catalogue.shape[1]
+
+    @cached_property
+    def _builder(self) -> HeaderBuilder:
+        outputs = self.outputs
+        return HeaderBuilder(
+            self.store.catalogue, self.archive, outputs.files[-1], outputs.revision_2
+        )
 
     def blocks(self) -> list[Block]:
         return list(self.survey.chunking.blocks(self.store.catalogue.shape))
@@ -65,7 +73,9 @@ class Exporter:
         samples = self._samples(block, live, rebuilt, built)
         headers = np.zeros((*block.shape, self.outputs.files[-1].header_bytes), np.uint8)
         if self.archive.exists:
-            headers = self._from_survey(block, self.archive.read_headers, 0)
+            archived = self._from_survey(block, self.archive.read_headers, 0)
+            missing = headers.shape[2] - archived.shape[2]
+            headers = np.pad(archived, ((0, 0), (0, 0), (0, missing))) if missing > 0 else archived
         numbers = places - 1
         self._revive(headers, numbers, rebuilt & (places > 0))
         if firsts is not None:
@@ -80,6 +90,8 @@ class Exporter:
             )
             order = ORDERS[self.outputs.files[-1].byte_order]
             fields.SEQUENCE.write(made, order, (numbers[built] + 1) % 2**31)
+            if not self.outputs.keeps_headers:
+                fields.SEQUENCE_IN_FILE.write(made, order, (numbers[built] + 1) % 2**31)
             headers[built, : made.shape[1]] = made
         rows = np.flatnonzero(numbers >= 0)
         flat = (numbers.size, -1)
@@ -94,8 +106,13 @@ class Exporter:
 
     def _samples(self, block: Block, live: Mask, rebuilt: Mask, built: Mask) -> Samples:
         samples = self._from_survey(block, lambda part: self.survey.samples(*part.index), np.nan)
+        firsts, length = None, self.archive.trace_samples
+        if self.archive.has_own_delays:
+            firsts = np.nan_to_num(self._from_survey(block, self.archive.read_first_samples, 0))
+            samples = _windows(samples, np.rint(firsts), length)
         if self.store is not self.survey:
             recorded, samples = samples, self.store.samples(*block.index)
+            samples = samples if firsts is None else _windows(samples, firsts, length)
             samples[~live] = recorded[~live]
             with np.errstate(all="ignore"):
                 doubtful = ~np.isfinite(np.vecdot(recorded, recorded)) & ~rebuilt & ~built
@@ -145,6 +162,23 @@ class Exporter:
         if block.sources.start <= last:
             whole[:, : len(sources)] = values
         return whole
+
+
+def _windows(records: Samples, firsts: Reals, length: int) -> Samples:
+    """The part of each record that its trace's delay stands for. It may begin between samples."""
+    windows = np.empty((*firsts.shape, length), np.float32)
+    for first in np.unique(firsts).tolist():
+        chosen, whole = firsts == first, int(np.ceil(first - WHOLE_SAMPLE))
+        if whole - first <= WHOLE_SAMPLE:
+            windows[chosen] = records[chosen][:, whole : whole + length]
+            continue
+        padded = np.pad(records[chosen], ((0, 0), (REACH + 1, REACH + 1)))
+        taps = sinc_taps(np.array([whole - first]))[0]
+        starts = whole + REACH + 1 - np.arange(1 - REACH, REACH + 1)
+        windows[chosen] = sum(
+            tap * padded[:, start : start + length] for tap, start in zip(taps, starts, strict=True)
+        )
+    return windows
 
 
 @lru_cache(maxsize=1)

@@ -28,7 +28,11 @@ ROLES = {
     "gun": "gun array gunarray boat vessel",
     "x": "x sourcex shotx sx easting east",
     "y": "y sourcey shoty sy northing north",
+    "latitude": "latitude lat sourcelatitude sourcelat shotlatitude shotlat srclat",
+    "longitude": "longitude lon long lng sourcelongitude sourcelon shotlongitude shotlon srclon",
 }
+UNUSED = "none"
+"""In place of a title, this says that no column has the role."""
 
 # Words that qualify a name, as in "GPS time (us)" or "x_ft".
 _UNITS = {
@@ -39,6 +43,10 @@ _UNITS = {
     "hhmmss": "hhmmss",
     "m": "m metre metres meter meters",
     "ft": "ft feet foot",
+}
+_OF_ANGLES = {
+    *("deg", "degree", "degrees", "decimal", "dd", "dms", "wgs", "wgs84", "84"),
+    *("n", "s", "e", "w", "north", "south", "east", "west"),
 }
 _CLOCKS = {"utc": "utc", "gmt": "utc", "unix": "unix", "posix": "unix", "gps": "gps"}
 _UNIT_OF = {word: unit for unit, words in _UNITS.items() for word in words.split()}
@@ -65,11 +73,7 @@ def find_columns(titles: Sequence[str], named: Mapping[str, str]) -> dict[str, l
         words = _words(title)
         unit = next((_UNIT_OF[word] for word in reversed(words) if word in _UNIT_OF), None)
         clock = next((_CLOCKS[word] for word in words if word in _CLOCKS), None)
-        chosen = [
-            (role, 0)
-            for role, name in named.items()
-            if name.strip() == str(index + 1) or (words and "".join(_words(name)) == "".join(words))
-        ]
+        chosen = [(role, 0) for role, name in named.items() if _is_named(name, index, words)]
         guess = _guess(title, unit, clock)
         for role, rank in chosen or ([guess] if guess and guess[0] not in named else []):
             ranked.setdefault(role, []).append((rank, Column(index, title, unit, clock)))
@@ -79,6 +83,12 @@ def find_columns(titles: Sequence[str], named: Mapping[str, str]) -> dict[str, l
     }
 
 
+def _is_named(name: str, index: int, words: list[str]) -> bool:
+    if name.strip().isdecimal():  # a position, whatever the cells of this row hold
+        return int(name) == index + 1
+    return name.lower() != UNUSED and bool(words) and "".join(_words(name)) == "".join(words)
+
+
 def _guess(title: str, unit: str | None, clock: str | None) -> tuple[str, int] | None:
     words = _words(re.sub(r"\(.*?\)|\[.*?\]", " ", title))
     if (whole := "".join(words)) in _RANKED:
@@ -86,6 +96,9 @@ def _guess(title: str, unit: str | None, clock: str | None) -> tuple[str, int] |
     bare = "".join(word for word in words if word not in _UNIT_OF and word not in _CLOCKS)
     if bare in _RANKED:
         return _RANKED[bare]
+    angle = _RANKED.get("".join(it for it in words if it not in _OF_ANGLES | _CLOCKS.keys()))
+    if angle and angle[0] in ("latitude", "longitude"):
+        return angle
     if bare or not words:
         return None
     if clock == "utc" and unit is None:  # beside a plain "time", either may be the one

@@ -3,55 +3,40 @@
 from __future__ import annotations
 
 import logging
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from seisdeblend.array_types import Indices
 from seisdeblend.errors import InputError
 from seisdeblend.geometry.arrange import arrange, describe
+from seisdeblend.ingest.check.delays import Delays, recording_delays
 from seisdeblend.ingest.check.dither import warn_of_firing_times
-from seisdeblend.ingest.check.overlaps import Probes, SliceOverlaps, Timeline, find_cut
-from seisdeblend.ingest.check.uniformity import check_traces, recording_delay
+from seisdeblend.ingest.check.headers import check_headers
+from seisdeblend.ingest.check.overlaps import Probes, SliceOverlaps
+from seisdeblend.ingest.check.recurrence import refuse_single_traces
+from seisdeblend.ingest.check.starts import settle_own_starts, settle_starts
+from seisdeblend.ingest.check.uniformity import check_traces
 from seisdeblend.ingest.join.keys import key_advice
 from seisdeblend.ingest.join.pieces import Pieces
+from seisdeblend.ingest.join.positions import Frame, locate, warn_of_distance
 from seisdeblend.ingest.join.records import FieldRecords, find_records, look_like_slices
 from seisdeblend.ingest.join.shots import ShotTable, schedule_records, schedule_slices
 from seisdeblend.ingest.join.spread import Spread
 from seisdeblend.ingest.join.stations import Relations
-from seisdeblend.ingest.logs.shot_log import ShotLog, read_shot_log
-from seisdeblend.ingest.logs.sps import Sps, read_sps
+from seisdeblend.ingest.logs.companions import Companions
+from seisdeblend.ingest.logs.shot_log import ShotLog
+from seisdeblend.ingest.logs.sps import Sps
 from seisdeblend.ingest.scan.trace_table import TraceTable
 from seisdeblend.ingest.settings import MOST_RECORD_SAMPLES, IngestSettings
-from seisdeblend.segy import clocks, fields
+from seisdeblend.segy import fields
+from seisdeblend.segy.caveats import STATED
 from seisdeblend.segy.files import FileSet
 from seisdeblend.store.catalogue import NANOSECONDS, Catalogue
 from seisdeblend.store.segy_archive import Delivery
 
 _log = logging.getLogger(__name__)
 _MOST_CELLS_TO_A_TRACE = 2_000
-
-
-@dataclass(frozen=True)
-class Companions:
-    """The files that come with the SEG-Y."""
-
-    log: ShotLog | None
-    sps: Sps | None
-
-    @classmethod
-    def read(cls, shots: Path | None, files: FileSet, settings: IngestSettings) -> Companions:
-        feet = files.files[0].feet
-        return cls(
-            None if shots is None else read_shot_log(shots, settings, feet),
-            read_sps(settings.sps, settings.encoding, feet) if settings.sps else None,
-        )
-
-    def suggest_slices(self, files: FileSet, settings: IngestSettings) -> bool:
-        """Whether the data seem to be continuous, though the settings do not say so."""
-        by_record = self.log is not None and "ffid" in self.log.shots
-        return not (settings.continuous or by_record) and look_like_slices(files, settings)
 
 
 @dataclass(frozen=True)
@@ -67,40 +52,51 @@ class IngestPlan:
     cut: str | None
     last_record: int
     """The highest field record number, logged or not, if any traces are passed through."""
+    frame: Frame
+    delays: Delays
+
+
+def suggests_slices(files: FileSet, log: ShotLog | None, settings: IngestSettings) -> bool:
+    """Whether the data seem to be continuous, though the settings do not say so."""
+    by_record = log is not None and "ffid" in log.shots
+    return not (settings.continuous or by_record) and look_like_slices(files, settings)
 
 
 def make_plan(table: TraceTable, companions: Companions, settings: IngestSettings) -> IngestPlan:
     """Raises InputError for all that would make the store wrong."""
-    log, sps = companions.log, companions.sps
-    if log is not None and companions.suggest_slices(table.files, settings):
-        raise InputError(
-            "these traces look like continuous slices: pass --continuous and --record-length. "
-            "If each is the record of one shot, call the log's shot column ffid."
-        )
     check_traces(table, settings)
-    delay = recording_delay(table, settings)
-    records = None if settings.continuous else find_records(table)
-    if records is None:
-        shot_table = schedule_slices(table, log, sps, settings)
-    else:
-        shot_table = schedule_records(table, records, log, sps, settings)
+    delays = recording_delays(table, settings)
+    records, shot_table, frame = _find_shots(table, companions, settings)
     samples, delivery = _record_length(table.files, shot_table, settings)
-    spread = _find_spread(table, records, shot_table, sps)
-    pieces = Pieces(spread, shot_table, samples, clocks.nanoseconds(delay))
+    if delivery == "shot records":  # each trace lies where its delay puts it in a longer record
+        samples += round((delays.most - delays.least) / table.files.interval)
+    spread = _find_spread(table, records, shot_table, companions.sps)
+    check_headers(spread, shot_table.is_blended, settings)
+    if shot_table.is_blended:
+        refuse_single_traces(spread, settings.continuous)
+    pieces = Pieces(spread, shot_table, samples, (delays.least, delays.most))
     probes = None if records is None else Probes(len(records.axis), len(spread.axis))
     for rows, record_places, receivers in spread.traces():
         spread.observe(rows, receivers)
         pieces.add(rows, record_places, receivers)
         if probes is not None:
             probes.add(rows, record_places, receivers)
-    displaced = _check_pieces(table.files, pieces, settings)
-    sources, receivers_found = shot_table.sources(), spread.receivers(settings.towed)
+    doubts = _doubts(table, delays)
+    displaced = _check_pieces(table.files, pieces, settings, doubts)
+    towed = settings.towed
+    if towed is None and companions.p190 is not None and companions.p190.towed:
+        towed = True
+    sources, receivers_found = shot_table.sources(), spread.receivers(towed)
     catalogue = Catalogue(
-        sources, receivers_found, samples, table.files.interval, delay, shot_table.clock
+        sources, receivers_found, samples, table.files.interval, delays.least, shot_table.clock
     )
+    warn_of_distance(catalogue)
     cut = None
     if probes is not None and shot_table.is_blended:
-        cut = _settle_starts(table.files, probes, shot_table, pieces, settings)
+        if delays.vary:
+            cut = settle_own_starts(spread, shot_table, pieces, settings, doubts)
+        else:
+            cut = settle_starts(table.files, probes, shot_table, pieces, settings, doubts)
     labels = (sources.positions, sources.lines, sources.points, sources.guns)
     grid, origin = arrange(len(sources.numbers), *labels, receivers_found.towed)
     warn_of_firing_times(catalogue, grid, measured=not shot_table.several)
@@ -109,7 +105,37 @@ def make_plan(table: TraceTable, companions: Companions, settings: IngestSetting
         extras = _find_extras(table, records, shot_table, displaced)
     last = int(records.axis.numbers[-1]) if records is not None and len(extras) else 0
     geometry = describe(grid, origin)
-    return IngestPlan(catalogue, delivery, shot_table, spread, pieces, extras, geometry, cut, last)
+    return IngestPlan(
+        catalogue, delivery, shot_table, spread, pieces, extras, geometry, cut, last, frame, delays
+    )
+
+
+def _find_shots(
+    table: TraceTable, companions: Companions, settings: IngestSettings
+) -> tuple[FieldRecords | None, ShotTable, Frame]:
+    log, sps = companions.log, companions.sps
+    if log is not None and suggests_slices(table.files, log, settings):
+        raise InputError(
+            "these traces look like continuous slices: pass --continuous and --record-length. "
+            "If each is the record of one shot, call the log's shot column ffid."
+        )
+    records = None if settings.continuous else find_records(table)
+    if records is None:
+        shot_table = schedule_slices(table, companions, settings)
+    else:
+        shot_table = schedule_records(table, records, companions, settings)
+    related = sps is not None and len(sps.relations) > 0 and len(sps.receivers) > 0
+    surveyed = related and records is not None
+    shots, frame = locate(shot_table.shots, table, settings.crs is not None, surveyed)
+    return records, replace(shot_table, shots=shots), frame
+
+
+def _doubts(table: TraceTable, delays: Delays) -> str:
+    """Header fields that were applied, and that would spoil the overlaps if they were junk."""
+    doubts = " If bytes 109-110 are not each trace's delay, pass --delay." * delays.vary
+    if table.tally["weight", STATED]:
+        doubts += " If bytes 169-170 are not weighting factors, pass --no-weighting."
+    return doubts
 
 
 def _record_length(
@@ -171,7 +197,7 @@ def _find_spread(
     return spread
 
 
-def _check_pieces(files: FileSet, pieces: Pieces, settings: IngestSettings) -> Indices:
+def _check_pieces(files: FileSet, pieces: Pieces, settings: IngestSettings, doubts: str) -> Indices:
     """Gives the dead traces whose place another has."""
     overlaps, displaced = SliceOverlaps(files), []
     for block, found in pieces.by_block():
@@ -180,24 +206,8 @@ def _check_pieces(files: FileSet, pieces: Pieces, settings: IngestSettings) -> I
             overlaps.add(block, found)
     if not displaced:
         raise InputError("every shot was fired in a gap of the recording; check the log's times")
-    overlaps.check(settings)
+    overlaps.check(settings, doubts)
     return np.concatenate(displaced)
-
-
-def _settle_starts(
-    files: FileSet, probes: Probes, shot_table: ShotTable, pieces: Pieces, settings: IngestSettings
-) -> str:
-    """Move the pieces' starts to where the records were really cut, and say how that was."""
-    places = shot_table.column("record")
-    records, shots = np.unique(places, return_index=True)
-    shots = shots[records >= 0]
-    shots = shots[np.argsort(pieces.starts[shots], kind="stable")]
-    timeline = Timeline(places[shots], shot_table.column("ffid")[shots], pieces.starts[shots])
-    starts, cut = find_cut(files, probes, timeline, settings)
-    by_record = np.zeros(places.max() + 1, np.int64)
-    by_record[timeline.records] = starts
-    pieces.starts = np.where(places >= 0, by_record[places], pieces.starts)
-    return cut
 
 
 def _find_extras(

@@ -10,7 +10,8 @@ from pydantic import Field, field_validator, model_validator
 
 from seisdeblend.errors import unknown_name
 from seisdeblend.ingest.columns import ROLES
-from seisdeblend.segy.fields import parse_field, parse_key
+from seisdeblend.ingest.projection import parse_grid
+from seisdeblend.segy.fields import parse_codes, parse_field, parse_key
 from seisdeblend.segy.header_time import HeaderTime
 from seisdeblend.segy.overrides import Overrides
 
@@ -36,9 +37,13 @@ class IngestSettings(Overrides):
     gun_field: str | None = None
     firing_time: str | None = None
     start_time: str = "clock"
+    auxiliary_codes: str | None = None
+    crs: str | None = None
 
-    # The shot log and SPS
+    # The shot log and navigation
     sps: tuple[Path, ...] = ()
+    p190: tuple[Path, ...] = ()
+    sheet: str | None = None
     columns: dict[str, str] = Field({})
     log_clock: Literal["utc", "unix", "gps"] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
@@ -60,6 +65,26 @@ class IngestSettings(Overrides):
         parse_field(str(given))
         return str(given)
 
+    @field_validator("auxiliary_codes", mode="before")
+    @classmethod
+    def _check_codes(cls, given: Any) -> str | None:
+        if given is None:
+            return None
+        text = (
+            ",".join(map(str, given)) or "none" if isinstance(given, list | tuple) else str(given)
+        )
+        parse_codes(text)
+        return text
+
+    @field_validator("crs", mode="before")
+    @classmethod
+    def _check_grid(cls, given: Any) -> str | None:
+        if given is None:
+            return None
+        text = f"EPSG:{given}" if str(given).isdecimal() else str(given).strip()
+        parse_grid(text)
+        return text
+
     @field_validator("firing_time", "start_time")
     @classmethod
     def _check_time(cls, text: str | None) -> str | None:
@@ -67,7 +92,7 @@ class IngestSettings(Overrides):
             HeaderTime.parse(text)
         return text
 
-    @field_validator("sps", mode="before")
+    @field_validator("sps", "p190", mode="before")
     @classmethod
     def _accept_one_file(cls, given: Any) -> Any:
         return (given,) if isinstance(given, str | Path) else given

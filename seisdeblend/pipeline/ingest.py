@@ -15,7 +15,8 @@ import numpy as np
 from seisdeblend.deploy.connect import connect
 from seisdeblend.deploy.workers import Workers
 from seisdeblend.errors import InputError, validated
-from seisdeblend.ingest.plan import Companions, IngestPlan, make_plan
+from seisdeblend.ingest.logs.companions import Companions
+from seisdeblend.ingest.plan import IngestPlan, make_plan
 from seisdeblend.ingest.scan.trace_table import TraceTable
 from seisdeblend.ingest.settings import IngestSettings
 from seisdeblend.ingest.transfer.tasks import has_notes, leave_notes, transfer
@@ -87,7 +88,7 @@ def write_survey(
 ) -> SurveyStore:
     location, paths = Location.of(output), find_files(files)
     log = None if shots is None else Path(shots).expanduser()
-    given = [*paths, *([log] if log else []), *settings.sps]
+    given = [*paths, *([log] if log else []), *settings.sps, *settings.p190]
     for path in given:
         if location.contains(Location.of(path)):
             raise InputError(f"the output {output} would replace the input {path}; choose another")
@@ -133,6 +134,7 @@ def summarise(survey: SurveyStore) -> str:
         "snapped": ", snapped to a sample",
         "nearest": ", snapped to the nearest sample",
     }.get(facts["cut"], f", snapped to the sample {facts['cut']}")
+    grid = f"; metres on {facts['crs']}" if facts.get("crs") else ""
     timing = "not blended" if catalogue.sources.firing_times is None else "blended"
     counts = facts["counts"] | survey.attributes["trace_counts"]
     counts["absent"] = receivers * sources - counts["stored"]
@@ -144,16 +146,20 @@ def summarise(survey: SurveyStore) -> str:
         f"{survey.location.name}: {sources:,} sources by {receivers:,} "
         f"{'towed ' * catalogue.receivers.towed}receivers, {samples:,} samples at "
         f"{catalogue.interval * 1e3:g} ms{delay}, {timing}\n"
-        f"delivery: {facts['delivery']}{cut}\ngeometry: {facts['geometry']}\ntraces: {traces}"
+        f"delivery: {facts['delivery']}{cut}\ngeometry: {facts['geometry']}{grid}\ntraces: {traces}"
     )
 
 
 def _recipe(paths: Sequence[Path], log: Path | None, settings: IngestSettings) -> dict[str, Any]:
+    navigation = {"set of P1/90 files": inputs.digest(settings.p190, whole=True)}
     return {
+        **(navigation if settings.p190 else {}),
         "set of SEG-Y files": inputs.digest(paths, whole=False),
         "shot log": inputs.digest([log] if log else [], whole=True),
         "set of SPS files": inputs.digest(settings.sps, whole=True),
-        "settings": settings.model_dump(mode="json", exclude={"sps"}, exclude_defaults=True),
+        "settings": settings.model_dump(
+            mode="json", exclude={"sps", "p190"}, exclude_defaults=True
+        ),
     }
 
 
@@ -170,7 +176,7 @@ def _lay_out(archive: SegyArchive, plan: IngestPlan, given: Sequence[Path]) -> N
         "geometry": plan.geometry,
         "counts": table.counts,
         "receiver_key": [str(field) for field in plan.spread.key_fields],
-        "latitude": table.wanted.latitude,
+        **_how_read(plan),
         "inputs": [mark for path in given for mark in inputs.marks(path)],
     }
     archive.create(_archived(table.files), len(plan.extras), _tables(plan), attributes)
@@ -182,6 +188,26 @@ def _lay_out(archive: SegyArchive, plan: IngestPlan, given: Sequence[Path]) -> N
         archive.write_file_headers(offset, content)
         offset += len(content)
     leave_notes(archive, plan)
+
+
+def _how_read(plan: IngestPlan) -> dict[str, Any]:
+    """What export must know of the meaning that the headers were given."""
+    table, frame = plan.spread.table, plan.frame
+    crs = None if frame.projection is None else frame.projection.crs
+    facts = {
+        "latitude": 0.0,  # of the projection in version 0.1.0
+        "crs": crs,
+        "chosen_crs": None if frame.named else crs,
+        "coordinate_unit": frame.unit,
+        "coordinate_scalar": frame.scalar,
+        "surveyed": frame.surveyed,
+        "time_basis": plan.shot_table.basis,
+        "named_fields": [str(field) for field in table.wanted.named],
+        "weighted": any(file.weighted for file in table.files.files),
+    }
+    if plan.delivery == "shot records" and plan.delays.vary:
+        facts["trace_samples"] = int(table.files.lengths[0])
+    return facts
 
 
 def _archived(files: FileSet) -> list[ArchivedFile]:

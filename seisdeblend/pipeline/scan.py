@@ -14,8 +14,9 @@ import numpy as np
 from seisdeblend.deploy.connect import connect
 from seisdeblend.deploy.workers import Workers
 from seisdeblend.errors import InputError
-from seisdeblend.ingest.join.keys import suggest_receiver_key
-from seisdeblend.ingest.plan import Companions, IngestPlan, make_plan
+from seisdeblend.ingest.join.keys import KeysError, suggest_keys
+from seisdeblend.ingest.logs.companions import Companions
+from seisdeblend.ingest.plan import IngestPlan, make_plan, suggests_slices
 from seisdeblend.ingest.scan.trace_table import TraceTable, batches
 from seisdeblend.ingest.settings import IngestSettings
 from seisdeblend.segy import fields
@@ -84,7 +85,8 @@ def as_text(report: dict[str, Any]) -> str:
     if "geometry" in report:
         kind = "towed receivers" if report["towed"] else "receivers"
         size = f"{report['sources']:,} sources by {report['receivers']:,} {kind}"
-        lines += ["", f"{size}: {report['geometry']}"]
+        grid = f"; metres on {report['crs']}" if "crs" in report else ""
+        lines += ["", f"{size}: {report['geometry']}{grid}"]
     for problem in report["problems"]:
         lines += ["", f"problem: {problem}"]
     return "\n".join([*lines, "", "Suggested:", f"  {report['command']}"])
@@ -175,7 +177,7 @@ def _survey(
     try:
         check_intervals(files)
         unlogged = settings.continuous and companions.log is None
-        if unlogged or companions.suggest_slices(files, settings):
+        if unlogged or suggests_slices(files, companions.log, settings):
             problems.append(
                 "these look like continuous slices, which need a log and a record length"
             )
@@ -185,11 +187,12 @@ def _survey(
         try:
             return found | _described(make_plan(table, companions, settings)), settings
         except InputError as error:
-            keyed = "--receiver-key" in str(error)
-            if not keyed or not (key := suggest_receiver_key(table, fixed="--towed" in str(error))):
+            keyed = "--receiver-key" in str(error) or "seem to be used again" in str(error)
+            around = error.traces if isinstance(error, KeysError) else ()
+            if not keyed or not (keys := suggest_keys(table, "--towed" in str(error), around)):
                 raise
             problems.append(str(error))
-        rekeyed = settings.model_copy(update={"receiver_key": key})
+        rekeyed = settings.model_copy(update=keys)
         try:
             plan = make_plan(TraceTable(files, rekeyed, workers), companions, rekeyed)
             return found | _described(plan), rekeyed
@@ -207,7 +210,8 @@ def _survey(
 def _described(plan: IngestPlan) -> dict[str, Any]:
     receivers, sources, _ = plan.catalogue.shape
     towed = plan.catalogue.receivers.towed
-    return {"sources": sources, "receivers": receivers, "towed": towed, "geometry": plan.geometry}
+    found = {"sources": sources, "receivers": receivers, "towed": towed, "geometry": plan.geometry}
+    return found | ({"crs": plan.frame.projection.crs} if plan.frame.projection else {})
 
 
 def _command(given: Sequence[Any], shots: Any, settings: IngestSettings) -> str:

@@ -16,11 +16,13 @@ from seisdeblend.segy.samples import Bytes
 
 TEXT_BYTES, FILE_HEADER_BYTES, HEADER_BYTES = 3200, 3600, 240
 FOOT = 0.3048
-SEISMIC, DEAD, DUMMY = 1, 2, 3
-LOCAL_BASIS, UTC_BASIS, GPS_BASIS = 1, 4, 5
+SEISMIC, DEAD, DUMMY, INTERPOLATED = 1, 2, 3, 2**14
+LOCAL_BASIS, GMT_BASIS, OTHER_BASIS, UTC_BASIS, GPS_BASIS = 1, 2, 3, 4, 5
+LENGTH, ARC_SECONDS, DEGREES, DMS = 1, 2, 3, 4
 
 _KINDS = ("i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "f4", "f8")
-_METRES_PER_DEGREE = 111_195.0
+_LARGEST_WEIGHT = 100  # float32 holds no count of a much smaller unit
+_FARTHEST = 1e9
 
 
 @dataclass(frozen=True)
@@ -55,11 +57,16 @@ FILE = Field(0, "i4")
 """Stands in a key for the number of the file that a trace came from."""
 
 SEQUENCE, FFID, CHANNEL, POINT = Field(1, "i4"), Field(9, "i4"), Field(13, "i4"), Field(17, "i4")
-CODE, OFFSET = Field(29, "i2"), Field(37, "i4")
+SEQUENCE_IN_FILE, CODE, OFFSET = Field(5, "i4"), Field(29, "i2"), Field(37, "i4")
 SCALAR, COORDINATE_UNIT = Field(71, "i2"), Field(89, "i2")
 SOURCE_XY, RECEIVER_XY = (Field(73, "i4"), Field(77, "i4")), (Field(81, "i4"), Field(85, "i4"))
 DELAY, TIME_SCALAR, TIME_BASIS = Field(109, "i2"), Field(215, "i2"), Field(167, "i2")
 SAMPLES, INTERVAL = Field(115, "u2"), Field(117, "u2")
+WEIGHT = Field(169, "i2")
+EXTENDED_FFID, CABLE = Field(240 + 17, "i8"), Field(240 + 153, "i4")
+EXTENDED_XY = {
+    field: Field(240 + 97 + 8 * at, "f8") for at, field in enumerate((*SOURCE_XY, *RECEIVER_XY))
+}
 EXTENDED_SAMPLES, NANOSECOND = Field(240 + 137, "u4"), Field(240 + 141, "i4")
 EXTENDED_INTERVAL = Field(240 + 145, "f8")
 EXTENSION_NAME = slice(472, 480)
@@ -69,12 +76,21 @@ class Binary:
     """Fields of the binary file header."""
 
     INTERVAL, SAMPLES, FORMAT = Field(3217, "u2"), Field(3221, "u2"), Field(3225, "i2")
+    DATA_TRACES, AUXILIARY_TRACES = Field(3213, "u2"), Field(3215, "u2")
+    EXTENDED_DATA_TRACES, EXTENDED_AUXILIARY_TRACES = Field(3261, "u4"), Field(3265, "u4")
+    TIME_BASIS = Field(3511, "i2")
     SORTING, LENGTH_UNIT = Field(3229, "i2"), Field(3255, "i2")
     EXTENDED_SAMPLES, EXTENDED_INTERVAL = Field(3269, "u4"), Field(3273, "f8")
     ORDER_MARK, MAJOR, MINOR = Field(3297, "u4"), Field(3501, "u1"), Field(3502, "u1")
     FIXED_LENGTH, TEXT_HEADERS = Field(3503, "i2"), Field(3505, "i2")
     EXTRA_HEADERS, WIDE_EXTRA_HEADERS = Field(3507, "u2"), Field(3507, "u4")
     TRACES, FIRST_TRACE, TRAILERS = Field(3513, "u8"), Field(3521, "u8"), Field(3529, "i4")
+
+
+class Passcal:
+    """Fields of PASSCAL's one-trace files, which have no file headers."""
+
+    INTERVAL, WIDE_SAMPLES, SAMPLES = Field(201, "i4"), Field(205, "i2"), Field(229, "u4")
 
 
 def _su_names() -> dict[str, Field]:
@@ -131,8 +147,45 @@ def parse_key(text: str) -> tuple[Field, ...]:
     return tuple(parse_field(part) for part in re.split("[+,]", text))
 
 
-def is_auxiliary(codes: np.ndarray) -> Mask:
-    return ((codes >= 4) & (codes <= 10)) | ((codes >= 18) & (codes <= 21))
+def parse_codes(text: str) -> tuple[int, ...]:
+    try:
+        return () if text.strip().lower() == "none" else tuple(map(int, text.split(",")))
+    except ValueError:
+        raise ValueError("give trace codes as in 101,102,103, or none") from None
+
+
+def key_values(headers: Bytes, order: str, field: Field, extended: bool) -> np.ndarray:
+    """A field that tells traces apart, or what extension header 1 has in its place."""
+    values = field.read(headers, order)
+    if extended and field == FFID:
+        wide = EXTENDED_FFID.read(headers, order)
+        return np.where((wide > 0) & (wide < 2**53), wide, values)
+    if extended and field in EXTENDED_XY:
+        steps = np.where(COORDINATE_UNIT.read(headers, order) == DEGREES, 1e7, 100)
+        exact = np.rint(steps * extended_coordinate(headers, order, field)).astype(np.int64)
+        return np.where(values != 0, values, exact)
+    return values
+
+
+def trace_codes(headers: Bytes, order: str, revision: str) -> np.ndarray:
+    """Without the mark that revision 2 adds to the code of an interpolated trace."""
+    codes = CODE.read(headers, order)
+    return codes - INTERPOLATED * (codes >= INTERPOLATED) if revision.startswith("2") else codes
+
+
+def is_auxiliary(codes: np.ndarray, revision: str = "0") -> Mask:
+    """Revision 2 adds tables, depth sections and electromagnetic fields, which no shot is in."""
+    last = 38 if revision.startswith("2") else 22
+    return ((codes >= 4) & (codes <= 10)) | ((codes >= 18) & (codes <= last))
+
+
+def is_standard(codes: np.ndarray, revision: str) -> Mask:
+    return np.asarray((codes >= 0) & (codes <= (41 if revision.startswith("2") else 22)))
+
+
+def is_weight(values: np.ndarray) -> Mask:
+    """The standard has no negative weighting factors, but some programs write them."""
+    return np.asarray(np.abs(values) <= _LARGEST_WEIGHT)
 
 
 def scaled(values: np.ndarray, scalars: np.ndarray) -> Reals:
@@ -147,27 +200,30 @@ def delays(headers: Bytes, order: str, scalable: bool) -> Reals:
     return scaled(DELAY.read(headers, order), scalars * valid) / 1e3
 
 
-def coordinates(headers: Bytes, order: str, fields: tuple[Field, Field]) -> tuple[Reals, Mask]:
+def coordinates(
+    headers: Bytes, order: str, fields: tuple[Field, Field], extended: bool = False
+) -> tuple[Reals, Mask]:
     """(trace, 2) in the file's unit of length or in degrees, and which are in degrees."""
     raw = np.stack([field.read(headers, order) for field in fields], axis=-1)
     values = scaled(raw, SCALAR.read(headers, order)[:, None])
+    if extended:
+        exact = np.stack([extended_coordinate(headers, order, it) for it in fields], axis=-1)
+        values = np.where(exact != 0, exact, values)
     units = COORDINATE_UNIT.read(headers, order)
-    if not ((units >= 2) & (units <= 4)).any():
-        return values, np.zeros(len(values), bool)
+    labelled = (units >= ARC_SECONDS) & (units <= DMS)
+    if not labelled.any():
+        return values, labelled
     lengths = values.copy()
-    values[units == 2] /= 3600  # seconds of arc
-    packed = np.abs(values[units == 4])  # DDDMMSS.ss
+    values[units == ARC_SECONDS] /= 3600
+    packed = np.abs(values[units == DMS])  # DDDMMSS.ss
     degrees = packed // 10_000 + packed // 100 % 100 / 60 + packed % 100 / 3600
-    values[units == 4] = np.sign(values[units == 4]) * degrees
+    values[units == DMS] = np.sign(values[units == DMS]) * degrees
     # Projected coordinates are often mislabelled as angles; no latitude exceeds 90.
-    angular = (units >= 2) & (units <= 4) & (np.abs(values) <= (360, 90)).all(axis=-1)
+    angular = labelled & (np.abs(values) <= (360, 90)).all(axis=-1) & values.any(axis=-1)
     return np.where(angular[:, None], values, lengths), angular
 
 
-def positions(
-    headers: Bytes, order: str, fields: tuple[Field, Field], feet: bool, latitude: float
-) -> Reals:
-    """(trace, 2) in metres. Angles are projected so that distances are true at `latitude`."""
-    values, angular = coordinates(headers, order, fields)
-    per_degree = _METRES_PER_DEGREE * np.array([np.cos(np.radians(latitude)), 1])
-    return np.asarray(values * np.where(angular[:, None], per_degree, FOOT if feet else 1.0))
+def extended_coordinate(headers: Bytes, order: str, field: Field) -> Reals:
+    """What extension header 1 has in place of a coordinate, which takes no scalar; else zero."""
+    values = EXTENDED_XY[field].read(headers, order)
+    return np.where((np.abs(values) > 1 / _FARTHEST) & (np.abs(values) < _FARTHEST), values, 0.0)

@@ -12,7 +12,7 @@ import numpy as np
 
 from seisdeblend.array_types import Indices, Samples
 from seisdeblend.errors import InputError
-from seisdeblend.segy.fields import HEADER_BYTES
+from seisdeblend.segy.fields import HEADER_BYTES, WEIGHT, is_weight
 from seisdeblend.segy.samples import FORMATS, Bytes, SampleFormat
 
 _BYTES_AT_ONCE = 2**20  # so that decoding works in cache
@@ -37,6 +37,10 @@ class SegyFile:
     feet: bool = False
     extended: bool = False
     """Whether the second header of each trace is the standard's extension 1."""
+    weighted: bool = False
+    """Whether samples are multiplied by each trace's weighting factor as they are read."""
+    time_basis: int = 0
+    """The binary header's, for traces that give none."""
 
     @property
     def name(self) -> str:
@@ -45,6 +49,11 @@ class SegyFile:
     @property
     def format(self) -> SampleFormat:
         return FORMATS[self.format_code]
+
+    @property
+    def scales_times(self) -> bool:
+        """Whether byte 215 may be a scalar of the delay."""
+        return self.revision not in ("0", "SU")
 
     @property
     def trace_bytes(self) -> int:
@@ -90,10 +99,32 @@ class SegyFile:
         return self.read_bytes(offset + first * self.format.size, (stop - first) * self.format.size)
 
     def read_samples(self, row: int, first: int, stop: int) -> Samples:
-        return self.format.decode(self.read_window(row, first, stop), self.order)
+        samples = self.format.decode(self.read_window(row, first, stop), self.order)
+        if not self.weighted:
+            return samples
+        header = self.read_bytes(self.start + row * self.trace_bytes, WEIGHT.end)
+        return self._weigh(samples, header)
 
     def decode(self, traces: Bytes) -> Samples:
-        return self.format.decode(traces[:, self.header_bytes :], self.order)
+        samples = self.format.decode(traces[:, self.header_bytes :], self.order)
+        return self._weigh(samples, traces) if self.weighted else samples
+
+    def weights(self, headers: Bytes) -> Indices:
+        """N for each trace, whose samples are multiplied by 2⁻ᴺ."""
+        stated = WEIGHT.read(headers, self.order)
+        return np.where(is_weight(stated) & self.weighted, stated, 0)
+
+    def clear_weights(self, headers: Bytes) -> None:
+        """Take out the factors that were applied, or the next program would apply them again."""
+        if self.weighted:
+            stated = WEIGHT.read(headers, self.order)
+            WEIGHT.write(headers, self.order, stated - self.weights(headers))
+
+    def _weigh(self, samples: Samples, headers: Bytes) -> Samples:
+        if (weights := self.weights(headers)).any():
+            with np.errstate(over="ignore"):
+                samples *= np.exp2(-weights[..., None]).astype(np.float32)
+        return samples
 
     def spread_rows(self, most: int) -> Indices:
         """Some rows from the first to the last."""
@@ -135,12 +166,19 @@ class FileSet:
         return headers
 
     def read(self, numbers: Indices) -> Iterator[tuple[slice, Bytes, Samples]]:
-        """The headers and samples at ascending numbers, a few at a time."""
+        """The samples at ascending numbers, a few at a time, and headers that suit them."""
         for index, share, rows in self.split(numbers):
             file = self.files[index]
             for part, raw in file.read_traces(rows):
                 where = slice(share.start + part.start, share.start + part.stop)
-                yield where, raw[:, : file.header_bytes], file.decode(raw)
+                samples = file.decode(raw)
+                file.clear_weights(raw)
+                yield where, raw[:, : file.header_bytes], samples
+
+
+def spread_over(files: Sequence[SegyFile], most: int) -> list[SegyFile]:
+    """Some files from the first to the last."""
+    return [files[at] for at in np.unique(np.linspace(0, len(files) - 1, most).round().astype(int))]
 
 
 def split_by_file(firsts: Indices, numbers: Indices) -> Iterator[tuple[int, slice, Indices]]:

@@ -10,6 +10,7 @@ import numpy as np
 from seisdeblend.array_types import Indices, Mask
 from seisdeblend.segy import clocks, fields
 from seisdeblend.segy.fields import Field
+from seisdeblend.segy.files import SegyFile
 from seisdeblend.segy.samples import Bytes
 from seisdeblend.store.catalogue import NANOSECONDS
 
@@ -57,15 +58,17 @@ class HeaderTime:
         words = [] if self.clock is None else clock_fields(self.clock)
         return [*words, *(field for field, _ in self.counts)]
 
-    def read(self, headers: Bytes, order: str, extended: bool) -> Indices:
+    def read(self, headers: Bytes, file: SegyFile) -> Indices:
         """Nanoseconds, in UTC if absolute. NO_TIME where the date is incomplete or impossible."""
+        order = file.order
         times, valid = np.zeros(len(headers), np.int64), np.ones(len(headers), bool)
         on_gps = np.full(len(headers), self.epoch == "gps")
         if self.clock is not None:
             times, valid = _read_clock(headers, order, self.clock)
-            on_gps |= fields.TIME_BASIS.read(headers, order) == fields.GPS_BASIS
-            if extended and self.clock == STANDARD_CLOCK and not self.counts:
-                times += fields.NANOSECOND.read(headers, order)
+            on_gps |= time_bases(headers, file) == fields.GPS_BASIS
+            if file.extended and self.clock == STANDARD_CLOCK and not self.counts:
+                fractions = fields.NANOSECOND.read(headers, order)
+                times += np.where(np.abs(fractions) < NANOSECONDS, fractions, 0)
         elif self.epoch == "gps":
             times += clocks.GPS_EPOCH
         for field, unit in self.counts:
@@ -75,6 +78,12 @@ class HeaderTime:
             whole = values.astype(np.int64)  # apart, so that large floats lose no digit
             times += whole * unit + np.rint((values - whole) * unit).astype(np.int64)
         return np.where(valid, np.where(on_gps, clocks.gps_to_utc(times), times), NO_TIME)
+
+
+def time_bases(headers: Bytes, file: SegyFile) -> Indices:
+    """The clock that each trace is timed on. Its own code wins, if it has one."""
+    own = fields.TIME_BASIS.read(headers, file.order)
+    return np.where((own >= fields.LOCAL_BASIS) & (own <= fields.GPS_BASIS), own, file.time_basis)
 
 
 def clock_fields(byte: int = STANDARD_CLOCK) -> list[Field]:

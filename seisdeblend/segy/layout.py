@@ -12,18 +12,18 @@ from pathlib import Path
 import numpy as np
 
 from seisdeblend.errors import InputError
-from seisdeblend.segy import fields
-from seisdeblend.segy.fields import FILE_HEADER_BYTES, HEADER_BYTES, TEXT_BYTES, Binary
+from seisdeblend.segy import fields, foreign, headerless
+from seisdeblend.segy.fields import FILE_HEADER_BYTES, HEADER_BYTES, TEXT_BYTES, Binary, Passcal
 from seisdeblend.segy.files import SegyFile
 from seisdeblend.segy.overrides import MOST_SLICE_SAMPLES, Overrides
-from seisdeblend.segy.samples import FORMATS, IEEE, format_named
+from seisdeblend.segy.samples import FORMATS, IEEE, SampleFormat, format_named
 
 MOST_TEXT_HEADERS = 10_000
 MOST_EXTRA_HEADERS = 255
 
 _ORDERS = {"big": ">", "little": "<"}
 _PROBES = 16
-_PACKED = {b"\x1f\x8b": "gzip", b"PK\x03\x04": "zip", b"BZh": "bzip2", b"\xfd7zXZ": "xz"}
+_PAIR_SWAPPED = (0x02010403, 0x03040102)
 
 
 def inspect(path: Path, settings: Overrides) -> SegyFile:
@@ -32,9 +32,15 @@ def inspect(path: Path, settings: Overrides) -> SegyFile:
         raise InputError(f"{path} {'is not a regular file' if path.exists() else 'does not exist'}")
     with FileIO(path) as stream:
         reader = _Reader(path, stream, settings)
-        file = reader.find()
+        reader.refuse_swapped_pairs()
+        try:
+            file = reader.find()
+        except InputError as error:
+            raise reader.explain_other_format() or error from None
+    if file.revision == "SU" and not settings.sample_format:
+        headerless.refuse_integers(file)
     headers = file.read_headers(file.spread_rows(_PROBES))
-    extended = file.header_bytes > HEADER_BYTES and _is_extension(headers[0].tobytes())
+    extended = file.header_bytes > HEADER_BYTES and is_extension(headers[0].tobytes())
     file = replace(file, extended=extended)
     stated = trace_intervals(file, headers)
     return replace(
@@ -50,6 +56,9 @@ def trace_intervals(file: SegyFile, headers: np.ndarray) -> np.ndarray:
     if file.extended:
         exact = fields.EXTENDED_INTERVAL.read(headers, file.order)
         microseconds = np.where(_is_interval(exact), exact, microseconds)
+    if _is_passcal(file):  # 1 stands for "too long for these two bytes"
+        wide = Passcal.INTERVAL.read(headers, file.order)
+        microseconds = np.where((microseconds <= 1) & _is_interval(wide), wide, microseconds)
     return np.asarray(microseconds / 1e6)
 
 
@@ -83,11 +92,11 @@ class _Reader:
 
     def find(self) -> SegyFile:
         labelled = self._labelled_orders()
-        as_su = list(self._su_candidates())
+        as_su = list(self._su_candidates(self.format or IEEE))
         if self.path.suffix.lower() == ".su" or not labelled:
             fitting = [file for file in as_su if self._fits(file) and self._is_su(file)]
             if fitting:
-                return max(fitting, key=_share_of_sane_floats)
+                return max(fitting, key=headerless.share_of_sane_floats)
             if self.path.suffix.lower() == ".su" and not labelled:
                 raise self._explain_su(as_su)
         if not labelled and (self.format is None or self.size < FILE_HEADER_BYTES):
@@ -95,9 +104,32 @@ class _Reader:
                 if file.traces > 1 and self._agreement(file) == 1:
                     raise self._explain_su([file])
             raise self._explain_foreign()
-        return self._choose(
-            [file for order in labelled or self.orders for file in self._candidates(order)]
-        )
+        try:
+            return self._choose(
+                [file for order in labelled or self.orders for file in self._candidates(order)]
+            )
+        except InputError:  # with no file headers, a sample can look like a format code
+            if fitting := [file for file in as_su if self._fits(file) and self._is_su(file)]:
+                return max(fitting, key=headerless.share_of_sane_floats)
+            raise
+
+    def refuse_swapped_pairs(self) -> None:
+        """Such a file's short words read as little-endian, and its long ones as nonsense."""
+        if self.size >= FILE_HEADER_BYTES and self._word(Binary.ORDER_MARK, ">") in _PAIR_SWAPPED:
+            raise InputError(
+                f"{self.path.name} has its bytes swapped in pairs, by the mark at 3297. Copy it, "
+                "and swap the copy back: dd if=FILE of=COPY bs=3200 skip=1 seek=1 conv=swab"
+            )
+
+    def explain_other_format(self) -> InputError | None:
+        if known := foreign.recognise(self.head.tobytes()):
+            name, remedy = known
+            return InputError(f"{self.path.name} is not a SEG-Y or SU file: it is {name}. {remedy}")
+        for name in () if self.format else ("int16", "int32"):
+            for file in self._su_candidates(format_named(name)):
+                if self._fits(file) and self._is_su(file) and self._is_flagged(file):
+                    return headerless.integers_error(file, name)
+        return None
 
     def _choose(self, candidates: list[SegyFile]) -> SegyFile:
         """The first claim that fits the file, unless the trace headers bear out another."""
@@ -141,7 +173,7 @@ class _Reader:
         major, minor = (major, minor) if major in (1, 2) else (0, 0)
         exact = float(Binary.EXTENDED_INTERVAL.read(self.head, order)) if major == 2 else 0.0
         interval = exact if _is_interval(exact) else self._word(Binary.INTERVAL, order)
-        trailers = max(0, self._word(Binary.TRAILERS, order)) if major == 2 else 0
+        trailers = self._word(Binary.TRAILERS, order) if major == 2 else 0
         base = SegyFile(
             str(self.path.resolve()),
             order,
@@ -150,9 +182,11 @@ class _Reader:
             interval=interval / 1e6,
             start=0,
             traces=0,
-            trailer_bytes=TEXT_BYTES * self._limited(trailers, MOST_TEXT_HEADERS, "trailers"),
+            trailer_bytes=TEXT_BYTES
+            * self._limited(max(0, trailers), MOST_TEXT_HEADERS, "trailers"),
             revision=f"{major}.{minor}" if major else "0",
             feet=self._word(Binary.LENGTH_UNIT, order) == 2,
+            time_basis=self._word(Binary.TIME_BASIS, order) if major == 2 else 0,
         )
         extras = self._extra_headers(order, minor) if major == 2 else [0]
         for start, extra in product(self._starts(order, major), extras):
@@ -160,7 +194,19 @@ class _Reader:
             if start + file.trailer_bytes == self.size:
                 raise InputError(f"{self.path.name} has file headers but no traces")
             for samples in self._sample_counts(file, major):
-                yield self._counted(replace(file, samples=samples))
+                sized = replace(file, samples=samples)
+                for size in self._trailer_sizes(sized) if trailers < 0 else [file.trailer_bytes]:
+                    yield self._counted(replace(sized, trailer_bytes=size))
+
+    def _trailer_sizes(self, file: SegyFile) -> list[int]:
+        """Where their number is unknown, trailers follow the stated traces, or begin with text."""
+        room = self.size - file.start
+        left = room - self._word(Binary.TRACES, file.order) * file.trace_bytes
+        if 0 <= left < room and not left % TEXT_BYTES:
+            return [left]
+        sizes = TEXT_BYTES * np.arange(min(MOST_TEXT_HEADERS, room // TEXT_BYTES), 0, -1)
+        sizes = sizes[(room - sizes) % file.trace_bytes == 0].tolist()
+        return [*(size for size in sizes if _is_text(self._bytes(self.size - size, 80))), 0]
 
     def _starts(self, order: str, major: int) -> list[int]:
         if major == 2 and (stated := self._word(Binary.FIRST_TRACE, order)) >= FILE_HEADER_BYTES:
@@ -207,10 +253,9 @@ class _Reader:
         self._limited(min(counts, default=0), MOST_SLICE_SAMPLES, "samples in a trace")
         return [count for count in counts if count <= MOST_SLICE_SAMPLES]
 
-    def _su_candidates(self) -> Iterator[SegyFile]:
-        code = (self.format or IEEE).code
+    def _su_candidates(self, form: SampleFormat) -> Iterator[SegyFile]:
         for order in self.orders:
-            file = SegyFile(str(self.path.resolve()), order, code, 0, 0.0, 0, 0, revision="SU")
+            file = SegyFile(str(self.path.resolve()), order, form.code, 0, 0.0, 0, 0, revision="SU")
             if samples := self.settings.samples or _stated_samples(self.stream, 0, file):
                 yield self._counted(replace(file, samples=samples))
 
@@ -241,6 +286,10 @@ class _Reader:
         if self.path.suffix.lower() == ".su":
             return bool(self.settings.samples) or self._agreement(file) == 1
         return self._agreement(file) == 1 and not _is_text(self._bytes(0, HEADER_BYTES))
+
+    def _is_flagged(self, file: SegyFile) -> bool:
+        """Whether PASSCAL's flag agrees with the size of a sample."""
+        return self._word(Passcal.WIDE_SAMPLES, file.order) == (file.format.size == 4)
 
     # Why none holds
 
@@ -273,11 +322,8 @@ class _Reader:
         return InputError(f"the SU file {self._explain_misfit(file)}")
 
     def _explain_foreign(self) -> InputError:
-        start, remedy = self._bytes(0, 8), "If it is SEG-Y after all, pass --sample-format."
-        packing = [name for magic, name in _PACKED.items() if start.startswith(magic)]
-        if packing:
-            cause, remedy = f"it is compressed with {packing[0]}", "Unpack it first."
-        elif self.size < FILE_HEADER_BYTES:
+        remedy = "If it is SEG-Y after all, pass --sample-format."
+        if self.size < FILE_HEADER_BYTES:
             cause = f"it has {self.size:,} bytes, and the file headers alone take 3,600"
             remedy = "If it is truncated, copy it again."
         elif _is_text(self.head[TEXT_BYTES:].tobytes()):
@@ -310,12 +356,19 @@ def _stated_samples(stream: FileIO, offset: int, file: SegyFile) -> int:
     header = stream.read(min(file.header_bytes, 2 * HEADER_BYTES))
     if len(header) < HEADER_BYTES:
         return 0
-    words = [fields.EXTENDED_SAMPLES] * _is_extension(header) + [fields.SAMPLES]
-    counts = (int(word.read(np.frombuffer(header, np.uint8), file.order)) for word in words)
+    words = [fields.EXTENDED_SAMPLES] * is_extension(header) + [fields.SAMPLES]
+    content = np.frombuffer(header, np.uint8)
+    if _is_passcal(file) and not 0 < fields.SAMPLES.read(content, file.order) < 2**15 - 1:
+        words.insert(0, Passcal.SAMPLES)
+    counts = (int(word.read(content, file.order)) for word in words)
     return next((count for count in counts if count), 0)
 
 
-def _is_extension(header: bytes) -> bool:
+def _is_passcal(file: SegyFile) -> bool:
+    return file.revision == "SU" and file.format.is_integer
+
+
+def is_extension(header: bytes) -> bool:
     return header[fields.EXTENSION_NAME] in (b"SEG00001", "SEG00001".encode("cp037"))
 
 
@@ -329,10 +382,3 @@ def _is_text(content: bytes) -> bool:
         > 0.9 * len(text)
         for text in (content.decode("latin-1"), content.decode("cp037"))
     )
-
-
-def _share_of_sane_floats(file: SegyFile) -> float:
-    """Tells the byte order of an SU file whose sample count reads alike both ways."""
-    rows = file.spread_rows(_PROBES).tolist()
-    sizes = np.abs([file.read_samples(row, 0, min(file.samples, 4096)) for row in rows])
-    return float(np.mean((sizes > 1e-15) & (sizes < 1e15)))

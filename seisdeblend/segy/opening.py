@@ -15,6 +15,7 @@ from seisdeblend.segy.files import FileSet, SegyFile
 from seisdeblend.segy.layout import inspect
 from seisdeblend.segy.overrides import Overrides
 from seisdeblend.segy.samples import IBM, unnormalised_share
+from seisdeblend.segy.weighting import with_weighting
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
@@ -61,7 +62,7 @@ def open_files(paths: Sequence[Path], settings: Overrides) -> FileSet:
             "%s may be truncated: bytes 3513-3520 promise more traces than there are",
             listed(short, 3),
         )
-    return FileSet(files)
+    return FileSet(with_weighting(files, settings.weighting))
 
 
 def check_intervals(files: FileSet) -> None:

@@ -21,6 +21,7 @@ class Overrides(BaseModel):
     sample_interval: float | None = Field(None, ge=1e-7, le=10)
     samples: int | None = Field(None, ge=1, le=MOST_SLICE_SAMPLES)
     length_unit: Literal["metres", "feet"] | None = None
+    weighting: bool | None = None
 
     @field_validator("sample_format", mode="before")
     @classmethod

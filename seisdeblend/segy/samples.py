@@ -27,6 +27,10 @@ class SampleFormat:
     def size(self) -> int:
         return int(self.kind[1:])
 
+    @property
+    def is_integer(self) -> bool:
+        return self.kind[0] != "f" and self.name != "ibm"
+
     def decode(self, raw: Bytes, order: str) -> Samples:
         """(..., bytes) to (..., samples). What float32 cannot hold becomes infinite."""
         words = _widen(raw, self.kind, order) if self.size == 3 else raw.view(order + self.kind)

@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from seisdeblend.array_types import Indices, Samples
+from seisdeblend.array_types import Indices, Reals, Samples
 from seisdeblend.store.blocks import Block
 from seisdeblend.store.checksums import checksum, matches
 from seisdeblend.store.shards import write_whole_file
@@ -56,6 +56,16 @@ class SegyArchive:
         delivery: Delivery = self.attributes["delivery"]
         return delivery
 
+    @property
+    def has_own_delays(self) -> bool:
+        """Whether whole traces lie in longer records, each where its recording delay puts it."""
+        return "trace_samples" in self.attributes
+
+    @property
+    def trace_samples(self) -> int:
+        """The length of a whole trace as it was delivered."""
+        return int(self.attributes.get("trace_samples") or self.survey.catalogue.samples)
+
     @cached_property
     def files(self) -> list[ArchivedFile]:
         return [ArchivedFile(**entry) for entry in self.attributes.get("files", [])]
@@ -75,6 +85,9 @@ class SegyArchive:
         self._add(
             "headers", (*cell, "byte"), (receivers, sources, width), np.uint8, (*shard, width)
         )
+        if "trace_samples" in attributes:
+            samples = attributes["trace_samples"]
+            self._add("first_sample", cell, (receivers, sources), np.float64, shard)
         size = sum(file.leading_bytes + file.trailing_bytes for file in files)
         self._add("file_headers", ("file_byte",), (size,), np.uint8, (_CHUNK_BYTES // 32,))
         rows = max(1, min(extras, _CHUNK_BYTES // (4 * samples + width)))
@@ -129,6 +142,13 @@ class SegyArchive:
 
     def read_headers(self, block: Block) -> np.ndarray:
         return self.survey.read(f"{_GROUP}/headers", block.index)
+
+    def write_first_samples(self, block: Block, firsts: Reals) -> None:
+        write_whole_file(self.survey, f"{_GROUP}/first_sample", block, firsts)
+
+    def read_first_samples(self, block: Block) -> Reals:
+        """If traces have their own delays: where each begins in its record, in samples."""
+        return self.survey.read(f"{_GROUP}/first_sample", block.index)
 
     # Traces of no gather
 

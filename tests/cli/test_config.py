@@ -35,6 +35,10 @@ def test_queue_options_need_a_queue_unless_the_flag_says_otherwise(tmp_path):
     [
         (TEXT.encode("cp1252"), [], "save it as UTF-8"),
         (b"[solver\n", [], "not valid TOML.*line 1"),
+        ("[solver]\niterations =\u00a09\n".encode(), [], "line 2.*no-break space"),
+        ("[solver]\nname = \u201cfk\u201d\n".encode(), [], "curly quotation marks"),
+        (b'[ingest]\r\nshots = "C:\\data\\shots.csv"\r\n', [], "single quotes"),
+        (b"[solver]\nwindow_time = 0,2\n", [], "decimals with a point"),
         (b"[solvers]\n", [], "did you mean 'solver'"),
         (b"iterations = 3\n", [], "must be under"),
         (b"[solver]\nname = 3\n", [], "unknown solver"),

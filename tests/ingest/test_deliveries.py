@@ -16,7 +16,6 @@ from making import (
     RECEIVER_Y,
     SCALAR,
     SOURCE_X,
-    SOURCE_Y,
     Line,
     clock_fields,
     read_back,
@@ -284,10 +283,9 @@ def test_firing_times_and_labels_from_any_header_bytes(line, tmp_path, ingest, c
         ({}, {(3255, "i2"): 2}, 12.5 * 0.3048),
         ({SCALAR: 2}, {}, 250),
         ({SCALAR: 0}, {}, 125),
-        ({(89, "i2"): 2, SCALAR: -100, SOURCE_Y: 60 * 360_000}, {}, 1.25 * 30.887 / 2),
     ],
 )
-def test_scalars_feet_and_angles(line, tmp_path, ingest, fields, binary, spacing):
+def test_scalars_and_feet(line, tmp_path, ingest, fields, binary, spacing):
     line.having(fields).write(tmp_path, binary=binary)
     np.testing.assert_allclose(np.diff(ingest().source_x), spacing, 1e-4)
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from helpers import DT
-from making import CODE, DELAY, FFID, INTERVAL, Line, volume
+from making import CODE, FFID, INTERVAL, Line, volume
 
 from seisdeblend import InputError
 
@@ -44,9 +44,7 @@ def test_a_stale_interval_in_the_trace_headers_is_warned_of(line, tmp_path, inge
     assert "2 ms in its trace headers" in caplog.text
 
 
-def test_lengths_and_delays_must_be_alike(line, tmp_path, refused, ingest):
-    line.having({DELAY: 8 * (np.arange(96) > 9)}).write(tmp_path)
-    refused("8 ms in trace 11 of line.sgy.*--delay")
+def test_lengths_must_be_alike(line, tmp_path, refused, ingest):
     line.take(np.r_[:48]).write(tmp_path)
     replace(line, traces=line.traces[:, :200]).take(np.r_[48:96]).write(tmp_path, "more.sgy")
     refused("variable length: 200 samples in more.sgy.*--record-length")

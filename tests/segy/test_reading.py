@@ -99,6 +99,15 @@ def test_su_files_even_when_the_count_reads_alike_both_ways(read, rng, order, na
     assert (file.revision, file.interval) == ("SU", 0.004)
 
 
+@pytest.mark.parametrize("stated", [6, 0])
+@pytest.mark.parametrize("trailers", [0, 1, 11])  # eleven are as long as eighty traces
+def test_trailers_of_unknown_number(read, stated, trailers):
+    content = segy(RAMP, binary=REVISION_2 | {(3529, "i4"): -1, (3513, "u8"): stated})
+    samples, file = read(content + stanzas(*["((SEG: Remarks))"] * trailers))
+    np.testing.assert_array_equal(samples, RAMP)
+    assert file.trailer_bytes == 3200 * trailers
+
+
 def test_long_traces_and_large_intervals(read, rng):
     traces = rng.standard_normal((2, 70_000)).astype("f4")
     stated = REVISION_2 | {(3269, "u4"): 70_000, (3273, "f8"): 100_000.5}

@@ -68,10 +68,34 @@ class Timeline:
     """When each was to begin, in nanoseconds."""
 
 
+@dataclass(frozen=True)
+class Cut:
+    """How records were cut from the recording."""
+
+    name: str
+    threshold: float | None
+    """None unless they were snapped to a sample."""
+    step: float
+    """Nanoseconds between samples."""
+
+    def snap(self, times: Indices) -> Indices:
+        """When traces really begin that were to begin at these times."""
+        if self.threshold is None:
+            return times
+        phases = _phases(times, self.step)
+        shifts = np.floor(phases + self.threshold) - phases
+        if self.name not in _THRESHOLDS:
+            shifts -= self.threshold - 0.5
+        return times + np.rint(shifts * self.step).astype(np.int64)
+
+
 def find_cut(
-    files: FileSet, probes: Probes, timeline: Timeline, settings: IngestSettings
-) -> tuple[Indices, str]:
-    """When each record really begins, and how it was cut. Refuses overlaps that differ."""
+    files: FileSet, probes: Probes, timeline: Timeline, settings: IngestSettings, doubts: str = ""
+) -> tuple[Indices, Cut]:
+    """When each record really begins, and how it was cut. Refuses overlaps that differ.
+
+    `doubts` are sentences on what else may have caused that.
+    """
     comparison = _Comparison(files, probes, timeline)
     every_pair = np.arange(len(timeline.times) - 1)
     comparison.measure(np.random.default_rng(0).permutation(every_pair), _MOST_PAIRS)
@@ -83,7 +107,7 @@ def find_cut(
 
     pairs, table = comparison.table()
     if (wrong := table.min(axis=1) > _DIFFERENT).any():
-        _object(f"shot {named(pairs[wrong])}", int(wrong.sum()), len(pairs), settings)
+        _object(f"shot {named(pairs[wrong])}", int(wrong.sum()), len(pairs), settings, doubts)
     _warn_of_hidden_overlaps(files, probes, timeline)
     if threshold is None:
         starts, strays = timeline.times, pairs[~wrong & (table[:, _BETWEEN] > _DIFFERENT)]
@@ -101,7 +125,7 @@ def find_cut(
             "times may be rounded or wrong: shot %s",
             named(strays),
         )
-    return starts, cut
+    return starts, Cut(cut, threshold, comparison.step)
 
 
 class SliceOverlaps:
@@ -122,7 +146,7 @@ class SliceOverlaps:
         for at in np.flatnonzero(chosen & (np.abs(lags - np.rint(lags)) < 0.1)):
             self._lags[int(pieces["trace"][at]), int(pieces["trace"][at + 1])] = round(lags[at])
 
-    def check(self, settings: IngestSettings) -> None:
+    def check(self, settings: IngestSettings, doubts: str) -> None:
         wrong = []
         for pair, lag in self._lags.items():
             early, late, faint = _read_overlap(self._files, pair, lag)
@@ -130,7 +154,7 @@ class SliceOverlaps:
             if _misfit(early[recorded], late[recorded], faint) > _DIFFERENT:
                 wrong.append(" with ".join(map(self._files.describe, pair)))
         if wrong:
-            _object(listed(wrong, 1), len(wrong), len(self._lags), settings)
+            _object(listed(wrong, 1), len(wrong), len(self._lags), settings, doubts)
 
 
 class _Comparison:
@@ -139,9 +163,7 @@ class _Comparison:
     def __init__(self, files: FileSet, probes: Probes, timeline: Timeline) -> None:
         self._files, self._probes, self._records = files, probes, timeline.records
         self.step = files.interval * NANOSECONDS
-        # Samples fall on the clock's whole steps, or else on those of its whole seconds.
-        whole = round(self.step) if abs(self.step - round(self.step)) < 1e-6 else NANOSECONDS
-        self.phases = timeline.times % whole / self.step % 1
+        self.phases = _phases(timeline.times, self.step)
         self.lags = np.diff(timeline.times) / self.step
         self.on_grid = bool((np.abs(self.lags - np.rint(self.lags)) <= WHOLE_SAMPLE).all())
         self._misfits = np.full((len(self.lags), 4), np.nan)
@@ -183,6 +205,12 @@ class _Comparison:
         whole = [(early[:-1], late[1:]), (early, late), (early[1:], late[:-1])]
         between = (early[REACH:-REACH], moved[REACH:-REACH])
         return np.array([_misfit(*pair, faint) for pair in (*whole, between)])
+
+
+def _phases(times: Indices, step: float) -> Reals:
+    """Samples fall on the clock's whole steps, or else on those of its whole seconds."""
+    whole = round(step) if abs(step - round(step)) < 1e-6 else NANOSECONDS
+    return np.asarray(times % whole / step % 1)
 
 
 def _warn_of_hidden_overlaps(files: FileSet, probes: Probes, timeline: Timeline) -> None:
@@ -277,12 +305,12 @@ def _misfit(early: Samples, late: Samples, faint: float) -> float:
     return float((one - other) @ (one - other) / (sum(energies) + floor))
 
 
-def _object(where: str, wrong: int, compared: int, settings: IngestSettings) -> None:
+def _object(where: str, wrong: int, compared: int, settings: IngestSettings, doubts: str) -> None:
     fault = (
         f"records that overlap in time must hold the same samples, and {wrong:,} of {compared:,} "
         f"overlaps differ: {where}. The times are wrong or belong to another line, or the data "
         "were processed after they were cut, or the receiver key is not always one receiver, as "
-        "on a rolling spread."
+        f"on a rolling spread.{doubts}"
     )
     if not settings.trust_times:
         raise InputError(f"{fault} Correct the times, or pass --trust-times to go on.")

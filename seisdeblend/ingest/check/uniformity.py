@@ -1,4 +1,4 @@
-"""What must be alike in every trace: its length, its interval and its delay."""
+"""What must be alike in every trace: its length and its interval."""
 
 from __future__ import annotations
 
@@ -43,26 +43,6 @@ def check_traces(table: TraceTable, settings: IngestSettings) -> None:
                 *(file.name, file.interval * 1e3, stated * 1e3),
             )
             return
-
-
-def recording_delay(table: TraceTable, settings: IngestSettings) -> float:
-    """Seconds from a record's time zero to its first sample."""
-    if settings.delay is not None or settings.continuous:
-        return settings.delay or 0.0
-    first = None
-    for rows in table:
-        if not rows["live"].any():
-            continue
-        delays, numbers = rows["delay"][rows["live"]], rows["number"][rows["live"]]
-        first = first or (float(delays[0]), table.files.describe(numbers[0]))
-        if len(others := np.flatnonzero(delays != first[0])):
-            raise InputError(
-                f"the recording delay (bytes 109-110) is {first[0] * 1e3:g} ms in {first[1]} and "
-                f"{delays[others[0]] * 1e3:g} ms in {table.files.describe(numbers[others[0]])}. "
-                "Pad the traces to one delay, or pass --delay SECONDS if those bytes hold "
-                "something else."
-            )
-    return first[0] if first else 0.0
 
 
 def _changes_within_files(table: TraceTable, column: str) -> Iterator[tuple[int, tuple[int, int]]]:

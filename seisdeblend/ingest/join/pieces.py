@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from seisdeblend.array_types import Indices
 from seisdeblend.errors import InputError
-from seisdeblend.ingest.join.keys import key_advice
+from seisdeblend.ingest.join.keys import KeysError, key_advice
 from seisdeblend.ingest.join.shots import ShotTable
 from seisdeblend.ingest.join.spread import Spread
 from seisdeblend.ingest.scan.spill import BATCH, Buckets
@@ -23,7 +23,11 @@ PIECE = np.dtype(
 
 
 class Pieces:
-    def __init__(self, spread: Spread, shot_table: ShotTable, samples: int, delay: int) -> None:
+    def __init__(
+        self, spread: Spread, shot_table: ShotTable, samples: int, delays: tuple[float, float]
+    ) -> None:
+        """`delays` are the least and the greatest recording delay, in seconds."""
+        self._delays, delay = delays, clocks.nanoseconds(delays[0])
         self._spread, self._schedule = spread, shot_table
         self._files = spread.table.files
         self._length = clocks.nanoseconds(samples * self._files.interval)
@@ -37,7 +41,9 @@ class Pieces:
         self._order = np.argsort(keys, kind="stable")
         self._keys = keys[self._order]
         self.starts = np.zeros(self.shape[1], np.int64)
-        """For each source, the time of the first sample of its field record."""
+        """For each source, when a trace of its field record begins that has the least delay."""
+        self.snap: Callable[[Indices], Indices] = np.asarray
+        """From when a trace with a delay of its own was to begin, to when it does."""
         if shot_table.is_blended:
             self.starts = shot_table.column("cut_time") + delay
         self._delay = delay
@@ -71,13 +77,20 @@ class Pieces:
             pieces = np.empty(len(traces), PIECE)
             pieces["trace"], pieces["live"] = rows["number"][traces], rows["live"][traces]
             pieces["receiver"], pieces["source"] = receivers[traces], self._order[ranks]
-            pieces["start"] = rows["time"][traces] if self.continuous else 0
+            pieces["start"] = (
+                rows["time"][traces] if self.continuous else self.lateness(rows)[traces]
+            )
             if self.continuous:
                 ends = self._keys[ranks] + self._reach[pieces["source"]]
                 pieces = pieces.compress(pieces["start"] <= ends)
             tall, wide = self._shard
             band = pieces["receiver"].astype(np.int64) // tall
             self._buckets.add(band * self._across + pieces["source"] // wide, pieces)
+
+    def lateness(self, rows: np.ndarray) -> Indices:
+        """Nanoseconds by which each trace's delay exceeds the least."""
+        late = rows["delay"].clip(*self._delays) - self._delays[0]
+        return np.asarray(np.rint(late * 1e9), np.int64)
 
     def by_block(self) -> Iterator[tuple[Block, np.ndarray]]:
         """The blocks that have any trace, each with its pieces in the order of the files."""
@@ -89,7 +102,7 @@ class Pieces:
             )
             pieces = self._buckets.read(bucket)
             if not self.continuous:
-                pieces["start"] = self.starts[pieces["source"]]
+                pieces["start"] = self.snap(pieces["start"] + self.starts[pieces["source"]])
             yield block, pieces
 
     def duplicates(self, block: Block, pieces: np.ndarray) -> Indices:
@@ -97,8 +110,12 @@ class Pieces:
         cells = cells_of(block, pieces)
         if np.bincount(cells).max() < 2:
             return np.empty(0, np.int64)
-        ordered = pieces.take(np.lexsort((~pieces["live"], pieces["start"], cells)))
-        same = (np.diff(cells_of(block, ordered)) == 0) & (np.diff(ordered["start"]) == 0)
+        starts = pieces["start"] * self.continuous  # a cell may need several slices
+        order = np.lexsort((~pieces["live"], starts, cells))
+        ordered, same = (
+            pieces.take(order),
+            (np.diff(cells[order]) == 0) & (np.diff(starts[order]) == 0),
+        )
         if len(clashes := np.flatnonzero(same & ordered["live"][1:])):
             raise self._explain(*ordered[clashes[0] : clashes[0] + 2])
         return np.asarray(ordered["trace"][1:][same])
@@ -110,11 +127,13 @@ class Pieces:
             if self.continuous
             else f"are of shot {shots['ffid'].iloc[first['source']]}"
         )
-        names = " and ".join(table.files.describe(piece["trace"]) for piece in (first, second))
-        return InputError(
+        traces = [int(first["trace"]), int(second["trace"])]
+        names = " and ".join(map(table.files.describe, traces))
+        return KeysError(
             f"duplicate traces: {names} both {when}, at receiver "
             f"{self._spread.axis.numbers[first['receiver']]}. If they are copies, remove one or "
-            f"mark it dead. If not: {key_advice(table)}"
+            f"mark it dead. If not: {key_advice(table, around=traces)}",
+            traces,
         )
 
 

@@ -23,7 +23,7 @@ _SLICE_SECONDS = 25  # few shot records are this long
 class FieldRecords:
     axis: KeyAxis
     headers: pd.DataFrame
-    """By place on the axis: ffid, and those of x, y, point, line, gun and time that are given."""
+    """By place on the axis: ffid, and any of header_x, header_y, point, line, gun and time."""
 
 
 def find_records(table: TraceTable) -> FieldRecords:
@@ -45,7 +45,7 @@ def find_records(table: TraceTable) -> FieldRecords:
             _check_times(table, rows, representatives.take(entries))
     headers = pd.DataFrame({"ffid": axis.numbers})
     if (positions := extent.centres()) is not None:
-        headers[["x", "y"]] = positions
+        headers[["header_x", "header_y"]] = positions
     for role in table.wanted.labels.keys() - {"point"}:
         headers[role] = representatives[role].astype(str).astype(object)
     if np.ptp(representatives["point"]):
@@ -62,8 +62,8 @@ def look_like_slices(files: FileSet, settings: IngestSettings) -> bool:
     """Long traces that are dated, and name no source position."""
     file = files.files[0]
     headers = file.read_headers(file.spread_rows(16))
-    dated = HeaderTime.parse("clock").read(headers, file.order, file.extended) != NO_TIME
-    sourced = any(field.read(headers, file.order).any() for field in fields.SOURCE_XY)
+    dated = HeaderTime.parse("clock").read(headers, file) != NO_TIME
+    sourced = fields.coordinates(headers, file.order, fields.SOURCE_XY, file.extended)[0].any()
     long = file.samples * file.interval >= _SLICE_SECONDS
     return long and bool(dated.all()) and not sourced and settings.firing_time is None
 

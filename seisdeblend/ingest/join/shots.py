@@ -11,7 +11,9 @@ import pandas as pd
 from seisdeblend.array_types import Indices
 from seisdeblend.errors import InputError, listed
 from seisdeblend.ingest.join import stations
+from seisdeblend.ingest.join.navigation import navigate
 from seisdeblend.ingest.join.records import FieldRecords, slice_span
+from seisdeblend.ingest.logs.companions import Companions
 from seisdeblend.ingest.logs.shot_log import Clock, ShotLog
 from seisdeblend.ingest.logs.sps import Sps
 from seisdeblend.ingest.scan.trace_table import TraceTable
@@ -21,7 +23,7 @@ from seisdeblend.store.catalogue import NANOSECONDS, Sources
 
 _log = logging.getLogger(__name__)
 _MOST_DAYS = 366
-_FROM_HEADERS = ("x", "y", "point", "line", "gun")
+_FROM_HEADERS = ("header_x", "header_y", "point", "line", "gun")
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,8 @@ class ShotTable:
     clock: Clock = "relative"
     several: bool = False
     """Whether the log places each shot within its record."""
+    basis: int = fields.UTC_BASIS
+    """SEG-Y's code for the clock, if the times are dated."""
 
     def column(self, name: str) -> Indices:
         return self.shots[name].to_numpy(np.int64)
@@ -67,13 +71,10 @@ class ShotTable:
 
 
 def schedule_records(
-    table: TraceTable,
-    records: FieldRecords,
-    log: ShotLog | None,
-    sps: Sps | None,
-    settings: IngestSettings,
+    table: TraceTable, records: FieldRecords, companions: Companions, settings: IngestSettings
 ) -> ShotTable:
     """For deliveries in field records, of one shot each or of several."""
+    log, sps = companions.log, companions.sps
     duration = clocks.nanoseconds(int(table.files.lengths.max()) * table.files.interval)
     if log is None:
         shots = records.headers.assign(number=records.axis.numbers, record=records.headers.index)
@@ -98,15 +99,26 @@ def schedule_records(
         shots["cut_time"] = shots["time"]
     if sps is not None:
         shots = stations.place_sources(shots, sps)
-    if not shot_table.several or shots["record"].is_unique:  # headers tell of one shot only
+    own_headers = not shot_table.several or shots["record"].is_unique  # they tell of one shot only
+    if companions.p190 is not None:
+        timed = "time" in (shots if log is None else log.shots)
+        points = None
+        if own_headers and "point" in records.headers:
+            points = records.headers["point"].reindex(shots["record"]).to_numpy(float)
+        shots = navigate(
+            shots, companions.p190.sources, shot_table.clock if timed else None, points
+        )
+    if own_headers:
         shots = _with_headers(shots, records.headers)
-    return replace(shot_table, shots=shots)
+    stated_utc = log is not None and log.scale is not None
+    return replace(shot_table, shots=shots, basis=fields.UTC_BASIS if stated_utc else _basis(table))
 
 
 def schedule_slices(
-    table: TraceTable, log: ShotLog | None, sps: Sps | None, settings: IngestSettings
+    table: TraceTable, companions: Companions, settings: IngestSettings
 ) -> ShotTable:
     """For continuous data: the shots that were fired while any receiver was recording."""
+    log, sps = companions.log, companions.sps
     if log is None or "time" not in log.shots:
         raise InputError("continuous data need a log with the columns shot and time; pass --shots")
     first, last, whole_seconds = slice_span(table)
@@ -142,7 +154,18 @@ def schedule_slices(
     shots = shots.reset_index(drop=True)
     absolute = table.wanted.time is not None and table.wanted.time.is_absolute
     shots = shots if sps is None else stations.place_sources(shots, sps)
-    return ShotTable(shots, "utc" if absolute else log.clock)
+    found: Clock = "utc" if absolute else log.clock
+    if companions.p190 is not None:
+        shots = navigate(shots, companions.p190.sources, found)
+    return ShotTable(shots, found, basis=_basis(table))
+
+
+def _basis(table: TraceTable) -> int:
+    """That of most headers. GPS times have become UTC, and unmarked ones are taken for it."""
+    bases, time = table.values("basis"), table.wanted.time
+    basis = max(bases, key=bases.__getitem__, default=0)
+    own = fields.LOCAL_BASIS <= basis <= fields.OTHER_BASIS and not (time and time.epoch)
+    return basis if own else fields.UTC_BASIS
 
 
 def _readings(times: Indices, log: ShotLog, first: int, last: int) -> list[Indices]:
@@ -169,7 +192,14 @@ def _warn_of_clocks(table: TraceTable, log: ShotLog, whole_seconds: bool) -> Non
             "the headers give the start of each slice in whole seconds. If slices start between "
             "seconds, name the bytes of the fraction, as in --start-time clock+207:i2:ms."
         )
-    bases = next(table.seismic())["basis"]
+    bases = table.values("basis")
+    if fields.OTHER_BASIS in bases:
+        _log.warning(
+            "the slices are marked as on a clock of their own (byte 167), and are taken to be on "
+            "the log's. If they are not, give the log on theirs."
+        )
+    if fields.LOCAL_BASIS in bases and bases.keys() - {0, fields.LOCAL_BASIS}:
+        _log.warning("only some slices are marked as in local time; all are taken to be alike")
     if log.scale is not None and fields.LOCAL_BASIS in bases:
         _log.warning(
             "the slices are marked as in local time, and are taken to be in UTC like the log. If "
@@ -274,8 +304,6 @@ def _with_headers(shots: pd.DataFrame, headers: pd.DataFrame) -> pd.DataFrame:
     """Fill in from the trace headers what neither the log nor SPS gave."""
     stated = headers.reindex(shots["record"]).reset_index(drop=True)
     given = [role for role in _FROM_HEADERS if role in stated]
-    if {"x", "y"} & set(shots):  # the two may be in different systems, and must not be mixed
-        given = [role for role in given if role not in ("x", "y")]
     # Point numbers that repeat mean nothing without their lines.
     if "point" in given and not ("line" in {*shots, *stated} or stated["point"].dropna().is_unique):
         given.remove("point")
@@ -299,7 +327,11 @@ def _without_dropouts(shots: pd.DataFrame) -> pd.DataFrame:
         return shots
     step = np.median(np.hypot(*np.diff(others, axis=0).T))
     if 0 < step < 0.01:
-        _log.warning("shots are %.2g m apart: x and y must be in metres or feet, not degrees", step)
+        _log.warning(
+            "shots are %.2g m apart: x and y must be in metres or feet. If they are degrees, pass "
+            "--column longitude=x --column latitude=y.",
+            step,
+        )
     if np.hypot(*others.T).min() <= 100 * step:
         return shots
     return shots.assign(x=shots["x"].mask(blank), y=shots["y"].mask(blank))

@@ -7,6 +7,7 @@ import re
 from dataclasses import dataclass
 from datetime import date
 
+from seisdeblend.ingest.logs.serials import SERIAL_1970, SERIALS
 from seisdeblend.ingest.logs.table import Table
 from seisdeblend.segy import clocks
 from seisdeblend.store.catalogue import NANOSECONDS
@@ -26,7 +27,6 @@ _BASIC = re.compile(
     rf"(?P<date>\d{{7,8}}|\d{{4}}-[-\d]+)[t_ ](?P<hour>\d\d)(?P<minute>\d\d){_SECONDS}{_ZONE}",
     re.ASCII,
 )
-_SERIAL_1970 = 25_569
 _ORDERS = ("dmy", "mdy", "ymd")
 
 
@@ -89,8 +89,8 @@ def _day_number(text: str, order: str, chosen: bool) -> int | None:
         parts = (
             [digits[:4], digits[4:]] if len(digits) == 7 else [digits[:4], digits[4:6], digits[6:]]
         )
-    if text.isdecimal() and len(text) == 5 and 36_600 < int(text) < 60_000:
-        return int(text) - _SERIAL_1970  # a spreadsheet's count of days; 24069 is not one
+    if text.isdecimal() and len(text) == 5 and int(text) in SERIALS:
+        return int(text) - SERIAL_1970  # a spreadsheet's count of days; 24069 is not one
     if len(parts) == 4 and parts[0].isalpha():  # a day of the week
         parts = parts[1:]
     try:

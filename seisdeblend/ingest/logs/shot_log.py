@@ -16,11 +16,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from seisdeblend.array_types import Indices
+from seisdeblend.array_types import Indices, Reals
 from seisdeblend.errors import InputError, listed
 from seisdeblend.ingest.logs import numbers
+from seisdeblend.ingest.logs.angles import read_angles
+from seisdeblend.ingest.logs.disguises import pass_for_seconds
 from seisdeblend.ingest.logs.table import Table, read_table
 from seisdeblend.ingest.logs.times import Origin, read_durations, read_times
+from seisdeblend.ingest.projection import Projection
 from seisdeblend.ingest.settings import IngestSettings
 from seisdeblend.segy import clocks
 from seisdeblend.segy.fields import FOOT
@@ -38,7 +41,8 @@ class ShotLog:
     name: str
     shots: pd.DataFrame
     """Indexed by row in the file, with those of these columns that the log gives: ffid, shot,
-    time, cut_time and delay (all int64; times in ns), line, gun, point, x and y (in metres)."""
+    time, cut_time and delay (all int64; times in ns), line, gun, point, x and y (in metres),
+    longitude and latitude."""
     origin: Origin = "unknown"
     scale: str | None = None
     """"utc" or "gps", if the log or the user said which clock it was."""
@@ -91,6 +95,7 @@ def read_shot_log(path: Path, settings: IngestSettings, feet: bool = False) -> S
             unit = table.columns[axis].unit or ("ft" if feet else "m")
             lengths = numbers.read_reals(table, axis, settings.decimal)
             found[axis] = lengths * (FOOT if unit == "ft" else 1)
+    found |= _angles(table, spare="x" in found)
     if _has(table, "delay") and {"ffid", "shot"} <= found.keys():
         found["delay"] = read_durations(table, "delay", settings)
     if not {"time", "second", "date"} & cells.keys():
@@ -139,10 +144,17 @@ def write_shot_log(
     sources = catalogue.sources
     if sources.firing_times is None:
         raise InputError("the survey is not blended, so it has no firing times to write")
-    columns = _timing_columns(catalogue, sources.firing_times, survey)
+    columns = {}
+    for title, cells in _timing_columns(catalogue, sources.firing_times, survey).items():
+        doubtful = "time" in title and catalogue.clock != "utc" and not pass_for_seconds(cells)
+        columns[f"{title}_s" if doubtful else title] = cells
     geometry = {"line": sources.lines, "point": sources.points, "gun": sources.guns}
     if sources.positions is not None:
         geometry |= {"x_m": sources.positions[:, 0], "y_m": sources.positions[:, 1]}
+        crs = None if survey is None else SegyArchive(survey).attributes.get("chosen_crs")
+        if crs:  # metres on a grid that the user never named would not suit the SEG-Y
+            longitudes, latitudes = Projection(crs).to_degrees(sources.positions).T
+            geometry |= {"longitude": longitudes, "latitude": latitudes}
     for title, values in {**geometry, **(extra_columns or {})}.items():
         if values is not None:
             columns[_as_cell(title)] = [_as_cell(value) for value in np.asarray(values).tolist()]
@@ -157,6 +169,19 @@ def write_shot_log(
 
 def _has(table: Table, role: str) -> bool:
     return any(table.cells.get(role, ()))
+
+
+def _angles(table: Table, spare: bool) -> dict[str, Reals]:
+    """If they are `spare`, angles that cannot be read do not stop the ingest."""
+    if not (_has(table, "longitude") and _has(table, "latitude")):
+        return {}
+    try:
+        return read_angles(table)
+    except InputError as error:
+        if not spare:
+            raise
+        _log.info("x and y are used alone: %s", error)
+        return {}
 
 
 def _timing_columns(

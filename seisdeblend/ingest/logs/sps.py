@@ -11,7 +11,9 @@ import pandas as pd
 
 from seisdeblend.errors import InputError
 from seisdeblend.ingest.logs.text import read_lines
+from seisdeblend.ingest.logs.units import grid_unit
 from seisdeblend.segy.fields import FOOT
+from seisdeblend.segy.foreign import is_p190
 
 STATION = ["line", "point", "index"]
 
@@ -43,6 +45,7 @@ _RELATIONS: dict[str, _Spans] = {
 }
 _ONE_IF_BLANK = ("index", "receiver_index", "channel_step")
 _WHOLE = (*_ONE_IF_BLANK, "ffid", "first_channel", "last_channel")
+_TITLES = r"\s*(description of grid units|factor to met[er]{2}s?|sps format version num[a-z.]*)"
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)")
 
 
@@ -86,19 +89,23 @@ def _read_file(path: Path, encoding: str | None, feet: bool) -> list[tuple[str, 
     rows = [
         (row, line) for row, line in enumerate(lines, 1) if line[:1] not in "HC#" and line.strip()
     ]
+    if is_p190([line for _, line in rows[:40]]):
+        raise InputError(f"{path.name} is UKOOA P1/90, not SPS; give it with --p190")
     if not rows:
         raise InputError(f"{path.name} holds no SPS record: no line starts with S, R or X")
-    for line in lines:
-        if line.startswith("H20 ") and (unit := re.search(r"met|f[eo]+t", line[32:].lower())):
-            feet = unit[0] != "met"
-    stated = any(line.startswith("H00") and "2.1" in line for line in lines)
+    name, factor = (_header(lines, start) for start in (r"H20[0 ]?(?!\d)", "H201"))
+    unit = grid_unit(path.name, name, factor) or (FOOT if feet else 1.0)
+    version = _header(lines, r"H00[0 ]?(?!\d)").partition(",")[0]  # a date may follow
+    stated = bool(re.search(r"(?<![\d.])2\.10?(?![\d.])", version))
+    # Revision 0 allows any line name, so it would also accept, and misread, revision 2.1. But 2.1
+    # can accept the long point numbers of revision 0, which run through its columns 22-23.
+    early = "001" in version and any(line[21:23].strip() for _, line in rows if line[0] != "X")
     faults = []
-    # Revision 0 allows any line name, so it would also accept, and misread, revision 2.1.
-    for revision in ("2.1", "0"):
+    for revision in ("0", "2.1") if early else ("2.1", "0"):
         records = []
         try:
             for _, line in rows:
-                records.append((line[0], _parse(line, revision, FOOT if feet else 1.0)))
+                records.append((line[0], _parse(line, revision, unit)))
         except ValueError as error:
             faults.append((len(records), f"row {rows[len(records)][0]}: {error} in SPS {revision}"))
             if stated or len(records) > len(rows) / 2:
@@ -106,6 +113,15 @@ def _read_file(path: Path, encoding: str | None, feet: bool) -> list[tuple[str, 
         else:
             return records
     raise InputError(f"{path.name}, {max(faults)[1]}. Correct that row, keeping its columns.")
+
+
+def _header(lines: list[str], start: str) -> str:
+    """The value of a header record: from column 33, unless its title was not padded to there."""
+    for line in lines:
+        if line.startswith("H") and (match := re.match(start, line)):
+            title = re.match(_TITLES, line[match.end() :], re.IGNORECASE)
+            return line[match.end() + title.end() if title else 32 :]
+    return ""
 
 
 def _parse(line: str, revision: str, unit: float) -> dict[str, object]:

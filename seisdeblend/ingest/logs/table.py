@@ -10,10 +10,12 @@ from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
-from seisdeblend.errors import InputError, listed
-from seisdeblend.ingest.columns import Column, find_columns
+from seisdeblend.errors import InputError, listed, unknown_name
+from seisdeblend.ingest.columns import UNUSED, Column, find_columns
 from seisdeblend.ingest.logs.text import read_lines
+from seisdeblend.ingest.logs.workbook import is_workbook, read_sheets
 from seisdeblend.ingest.settings import IngestSettings
+from seisdeblend.segy.foreign import recognise_navigation
 
 _log = logging.getLogger(__name__)
 
@@ -46,9 +48,44 @@ class Table:
 
 def read_table(path: Path, settings: IngestSettings) -> Table:
     """The columns that have a role, for each row that describes a shot."""
+    if is_workbook(path):
+        return _from_lines(*_choose_sheet(path, settings), settings.columns, False, ("\t",))
     lines, guessed = read_lines(path, settings.encoding)
-    separator, first, titles, columns = _find_titles(path.name, lines, settings.columns)
-    table = Table(path.name, separator, columns, [], {role: [] for role in columns})
+    try:
+        return _from_lines(path.name, lines, settings.columns, guessed, _SEPARATORS)
+    except InputError:
+        if known := recognise_navigation(lines):
+            raise InputError(f"{path.name} is not a shot log: it is {'. '.join(known)}") from None
+        raise
+
+
+def _choose_sheet(path: Path, settings: IngestSettings) -> tuple[str, list[str]]:
+    """The name, for messages, and the lines of the one sheet that holds a log."""
+    sheets = read_sheets(path)
+    if settings.sheet is not None and settings.sheet not in sheets:
+        raise InputError(f"{path.name}: {unknown_name('sheet', settings.sheet, list(sheets))}")
+
+    def holds_a_log(title: str) -> bool:
+        try:
+            return bool(_find_titles(title, sheets[title], settings.columns, ("\t",)))
+        except InputError:
+            return False
+
+    titles = [settings.sheet] if settings.sheet else list(filter(holds_a_log, sheets))
+    if len(titles) > 1:
+        raise InputError(
+            f"{path.name} has a shot log on each of the sheets {listed(titles)}. Choose one with "
+            "--sheet, or join them."
+        )
+    title = titles[0] if titles else max(sheets, key=lambda it: len(sheets[it]), default="")
+    return f"{path.name}, sheet {title!r}", sheets.get(title, [])
+
+
+def _from_lines(
+    name: str, lines: list[str], named: dict[str, str], guessed: bool, separators: tuple[str, ...]
+) -> Table:
+    separator, first, titles, columns = _find_titles(name, lines, named, separators)
+    table = Table(name, separator, columns, [], {role: [] for role in columns})
     numbering = next(role for role in _NUMBERING if role in columns)
     timing = next(role for role in _TIMING if role in columns)
     # Between spaces, a last column of remarks may run on.
@@ -56,7 +93,7 @@ def read_table(path: Path, settings: IngestSettings) -> Table:
         column.index < len(titles) - 1 for column in columns.values()
     )
     skipped = []
-    for row, cells in _split(lines, first, separator, len(titles), path.name):
+    for row, cells in _split(lines, first, separator, len(titles), name):
         if not any(cells) or cells == titles or cells[0].startswith(("#", "//")):
             continue
         found = {role: _cell(cells, column.index, role) for role, column in columns.items()}
@@ -65,14 +102,14 @@ def read_table(path: Path, settings: IngestSettings) -> Table:
             continue
         if any(cells[len(titles) :]) and not open_ended:
             raise InputError(
-                f"{path.name}, row {row}: {len(cells)} cells under {len(titles)} titles. Put "
+                f"{name}, row {row}: {len(cells)} cells under {len(titles)} titles. Put "
                 "quotes around cells that hold the separator, such as numbers with decimal commas."
             )
         table.rows.append(row)
         for role, cell in found.items():
             table.cells[role].append(cell)
     if not table.rows:
-        raise InputError(f"{path.name} has titles but no row with a shot's number and time")
+        raise InputError(f"{name} has titles but no row with a shot's number and time")
     _report(table, skipped, guessed)
     return table
 
@@ -99,24 +136,24 @@ def _cell(cells: list[str], index: int, role: str) -> str:
 
 
 def _find_titles(
-    name: str, lines: list[str], named: dict[str, str]
+    name: str, lines: list[str], named: dict[str, str], separators: tuple[str, ...]
 ) -> tuple[str, int, list[str], dict[str, Column]]:
     """The separator, the index of the line below the titles, the titles, and their roles."""
-    by_position = bool(named) and all(title.strip().isdecimal() for title in named.values())
+    wanted = {role: title for role, title in named.items() if title.lower() != UNUSED}
+    by_position = bool(wanted) and all(title.strip().isdecimal() for title in wanted.values())
     best: list[str] = []
     for index, line in enumerate(lines[:_TITLE_ROWS]):
         readings = []
-        for separator in _SEPARATORS:
+        for separator in separators:
             if separator.startswith(" ") and re.search(r"[,;|\t]", line) and not by_position:
                 continue
             titles = _split_line(line.lstrip("#%/ ")[:10_000], separator, 0)
             found = find_columns(titles, named)
             best = max(best, titles if found else [], key=len)
             complete = all(any(role in found for role in roles) for roles in (_NUMBERING, _TIMING))
-            if complete and named.keys() <= found.keys():
-                untitled = by_position and all(
-                    re.match(r"[-+]?\d", titles[found[role][0].index]) for role in named
-                )
+            if complete and wanted.keys() <= found.keys():
+                numbering = next(found[role][0] for role in _NUMBERING if role in found)
+                untitled = by_position and bool(re.match(r"[-+]?\d", numbering.title))
                 first = index + (not untitled)
                 if fit := _fit(lines, first, separator, len(titles), found):
                     readings.append((fit, separator, first, titles, found, untitled))
@@ -124,7 +161,7 @@ def _find_titles(
             _, separator, first, titles, found, untitled = max(readings, key=lambda it: it[0])
             titles = [str(place + 1) for place in range(len(titles))] if untitled else titles
             return separator, first, titles, _settle(name, found, titles)
-    raise _no_titles(name, best, named)
+    raise _no_titles(name, best, wanted)
 
 
 def _fit(

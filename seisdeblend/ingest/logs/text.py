@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import codecs
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 from seisdeblend.errors import InputError
 
 MOST_BYTES = 2**32
 
+_LONGEST_LINE = 2**16
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -22,13 +24,15 @@ _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 def read_lines(path: Path, encoding: str | None) -> tuple[list[str], bool]:
     """The lines, and whether a legacy code page had to be guessed."""
-    if not path.is_file():
-        raise InputError(f"{path} {'is not a regular file' if path.exists() else 'does not exist'}")
+    _require_file(path)
     if path.stat().st_size > MOST_BYTES:
         raise InputError(f"{path.name} is over 4 GiB, which is too large for a shot log or SPS")
     content = path.read_bytes()
     if content.startswith(_WORKBOOKS):
-        raise InputError(f"{path.name} is a workbook or an archive; save the table as CSV")
+        raise InputError(
+            f"{path.name} is an archive, or a workbook that is not a whole .xlsx file; "
+            "save the table as CSV or .xlsx"
+        )
     encoding = encoding or _marked_encoding(content)
     try:
         text, guessed = content.decode(encoding or "utf-8"), False
@@ -46,6 +50,21 @@ def read_lines(path: Path, encoding: str | None) -> tuple[list[str], bool]:
     if "\x00" in text:
         raise InputError(f"{path.name} is not a text file; a shot log or SPS is needed here")
     return re.split(r"\r*\n|\r", text), guessed
+
+
+def stream_lines(path: Path, encoding: str | None) -> Iterator[str]:
+    """The lines of fixed-column text, which may be too large to hold."""
+    _require_file(path)
+    with path.open("rb") as file:
+        encoding = encoding or _marked_encoding(file.read(4096)) or "cp1252"
+    with path.open(encoding=encoding, errors="replace") as text:
+        while line := text.readline(_LONGEST_LINE):
+            yield line.rstrip("\n").replace("\ufeff", "")
+
+
+def _require_file(path: Path) -> None:
+    if not path.is_file():
+        raise InputError(f"{path} {'is not a regular file' if path.exists() else 'does not exist'}")
 
 
 def _marked_encoding(content: bytes) -> str | None:

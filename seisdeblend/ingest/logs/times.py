@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import logging
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Literal
 
@@ -13,6 +14,7 @@ from seisdeblend.array_types import Indices
 from seisdeblend.errors import InputError
 from seisdeblend.ingest.logs import numbers
 from seisdeblend.ingest.logs.dates import parse_stamp, read_dates
+from seisdeblend.ingest.logs.disguises import undisguise
 from seisdeblend.ingest.logs.table import Table
 from seisdeblend.ingest.settings import IngestSettings
 from seisdeblend.segy import clocks
@@ -22,6 +24,7 @@ from seisdeblend.store.catalogue import NANOSECONDS
 Origin = Literal["utc", "year", "day", "unknown"]
 """What times count from: 1970, the start of some year or of some day, or anything."""
 
+_log = logging.getLogger(__name__)
 _ZONE = re.compile(r"(utc|gmt)\s*[-+−]\s*[0:.]*[1-9]", re.IGNORECASE)
 
 
@@ -49,6 +52,7 @@ def read_times(table: Table, role: str, order: Indices, settings: IngestSettings
     if role not in table.cells:  # one column for the whole time may go by another name
         role = "date" if "date" in table.cells and "second" not in table.cells else "second"
     written, dates = None, None
+    table = _undisguised(table, role, scale, settings)
     if role == "hour":
         within_day = _from_parts(table, settings)
     elif not numbers.is_number(table.cells[role][0]) or role == "date":
@@ -76,6 +80,18 @@ def read_durations(table: Table, role: str, settings: IngestSettings) -> Indices
     unit = clocks.UNITS.get(table.columns[role].unit or "s", NANOSECONDS)
     values = numbers.read_decimals(table, role, settings.decimal)
     return numbers.to_nanoseconds(table, role, values, unit)
+
+
+def _undisguised(table: Table, role: str, scale: str | None, settings: IngestSettings) -> Table:
+    """Unless something says what plain numbers count, they may be clock readings or days."""
+    told = table.columns[role].unit or scale == "unix" or "week" in table.cells
+    if told or role in ("hour", "second") or not all(map(numbers.is_number, table.cells[role])):
+        return table
+    values = [it or Decimal() for it in numbers.read_decimals(table, role, settings.decimal)]
+    if (texts := undisguise(table, role, values)) is None:
+        return table
+    _log.info("%s: times such as %s are read as %s", table.name, table.cells[role][0], texts[0])
+    return replace(table, cells=table.cells | {role: texts})
 
 
 def _has_clock_text(table: Table) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -12,18 +13,22 @@ from seisdeblend.array_types import Indices
 from seisdeblend.deploy.progress import progress
 from seisdeblend.deploy.workers import Task, Workers
 from seisdeblend.errors import InputError
+from seisdeblend.ingest.projection import Projection
+from seisdeblend.ingest.scan.auxiliaries import Auxiliaries
 from seisdeblend.ingest.scan.spill import BATCH, Rows
 from seisdeblend.ingest.settings import IngestSettings
-from seisdeblend.segy import fields
+from seisdeblend.segy import caveats, fields
+from seisdeblend.segy.caveats import JUNK, STATED, Tally
 from seisdeblend.segy.fields import Field
 from seisdeblend.segy.files import FileSet, SegyFile
-from seisdeblend.segy.header_time import HeaderTime
+from seisdeblend.segy.header_time import HeaderTime, time_bases
 from seisdeblend.segy.layout import trace_intervals
 from seisdeblend.segy.samples import Bytes
 
 MOST_TRACES = 2**40
 
 _BYTES_IN_A_TASK = 2**28
+_PLACES = {"source_xy": fields.SOURCE_XY, "receiver_xy": fields.RECEIVER_XY}
 
 
 class Stretch(NamedTuple):
@@ -45,8 +50,7 @@ class Wanted:
     labels: dict[str, Field]
     """Of a source: its point, and perhaps its line and gun."""
     time: HeaderTime | None
-    latitude: float
-    """Where coordinates that are angles are projected."""
+    auxiliaries: Auxiliaries
 
     @classmethod
     def of(cls, files: FileSet, settings: IngestSettings) -> Wanted:
@@ -57,10 +61,9 @@ class Wanted:
             fields.parse_key(settings.receiver_key),
             {role: fields.parse_field(text) for role, text in named.items() if text},
             None if time is None else HeaderTime.parse(time),
-            _latitude(files.files[0]),
+            Auxiliaries.of(files, settings.auxiliary_codes),
         )
-        used = [*wanted.source, *wanted.receiver, *wanted.labels.values()]
-        last = max([*used, *(wanted.time.fields if wanted.time else [])], key=lambda it: it.end)
+        last = max(wanted.named, key=lambda it: it.end)
         narrowest = min(files.files, key=lambda file: file.header_bytes)
         if last.end > narrowest.header_bytes:
             raise InputError(
@@ -68,6 +71,12 @@ class Wanted:
                 f"{narrowest.name} have {narrowest.header_bytes} bytes"
             )
         return wanted
+
+    @property
+    def named(self) -> list[Field]:
+        """Every field that the settings give a meaning."""
+        times = self.time.fields if self.time else []
+        return [*self.source, *self.receiver, *self.labels.values(), *times]
 
     @property
     def dtype(self) -> np.dtype[np.void]:
@@ -82,9 +91,10 @@ class Wanted:
                 *([("time", "i8")] if self.time else []),
                 ("delay", "f8"),
                 ("interval", "f4"),
+                *((name, "f4") for name in caveats.SCALES),
                 ("samples", "u2"),
                 ("code", "i2"),
-                ("basis", "i2"),
+                ("angular", "?", (2,)),  # of the source and the receiver, as they were delivered
                 ("live", "?"),
                 ("seismic", "?"),  # dead or alive, it belongs to a gather
             ],
@@ -93,25 +103,48 @@ class Wanted:
 
 
 class TraceTable:
+    """A row for each trace. Positions are in metres, and (0, 0) where none is given."""
+
     def __init__(self, files: FileSet, settings: IngestSettings, workers: Workers) -> None:
         if files.traces > MOST_TRACES:
             raise InputError(f"{files.traces:,} traces are over the limit of {MOST_TRACES:,}")
         self.files, self.wanted = files, Wanted.of(files, settings)
+        self.settings = settings
         self._rows = Rows(self.wanted.dtype)
-        self.counts = dict.fromkeys(("auxiliary", "dummy", "dead"), 0)
+        self.tally: Tally = Counter()
         tasks = [Task(_read_batch, (parts, self.wanted)) for parts in batches(files)]
         with progress("reading headers", files.traces) as advance:
 
             def keep(_: Task, outcome: Any) -> None:
                 if isinstance(outcome, BaseException):
                     raise outcome
-                self._rows.write(int(outcome["number"][0]), outcome)
-                self.counts["auxiliary"] += int(fields.is_auxiliary(outcome["code"]).sum())
-                self.counts["dummy"] += int((outcome["code"] == fields.DUMMY).sum())
-                self.counts["dead"] += int((outcome["code"] == fields.DEAD).sum())
-                advance(len(outcome))
+                rows, tally = outcome
+                self._rows.write(int(rows["number"][0]), rows)
+                self.tally.update(tally)
+                advance(len(rows))
 
             workers.run(tasks, keep)
+        self.counts = {kind: self.tally[kind, STATED] for kind in ("auxiliary", "dummy", "dead")}
+        self.projection = Projection(settings.crs, files.files[0].feet) if settings.crs else None
+        """The grid that was named, or else the one that the headers' angles were put on."""
+        if self.tally["source_xy", fields.DEGREES] or self.tally["receiver_xy", fields.DEGREES]:
+            self._project()
+
+    def values(self, name: str) -> dict[int, int]:
+        """The values that were tallied under a name, each with its count of traces."""
+        return {value: n for (kind, value), n in self.tally.items() if kind == name and n}
+
+    def _project(self) -> None:
+        for first in range(0, self._rows.count, BATCH):
+            rows = self._rows.read(first, BATCH).copy()
+            for name, angular in zip(_PLACES, rows["angular"].T, strict=True):
+                if angular.any():
+                    degrees = rows[name][angular]
+                    self.projection = self.projection or Projection.around(
+                        *np.quantile(degrees, 0.5, axis=0, method="lower")
+                    )
+                    rows[name][angular] = self.projection.to_metres(degrees)
+            self._rows.write(first, rows)
 
     def __iter__(self) -> Iterator[np.ndarray]:
         """Batches of rows, in the order of the files."""
@@ -120,6 +153,10 @@ class TraceTable:
     def seismic(self) -> Iterator[np.ndarray]:
         return (kept for rows in self if len(kept := select(rows, rows["seismic"])))
 
+    def rows(self, first: int, count: int) -> np.ndarray:
+        """Fewer if the files end."""
+        return self._rows.read(first, count)
+
     def row(self, number: int) -> np.void:
         row: np.void = self._rows.read(int(number), 1)[0]
         return row
@@ -127,15 +164,6 @@ class TraceTable:
 
 def select(rows: np.ndarray, chosen: np.ndarray) -> np.ndarray:
     return rows if chosen.all() else rows.compress(chosen)
-
-
-def _latitude(file: SegyFile) -> float:
-    headers = file.read_headers(file.spread_rows(16))
-    for pair in (fields.SOURCE_XY, fields.RECEIVER_XY):
-        values, angular = fields.coordinates(headers, file.order, pair)
-        if (known := angular & values.any(axis=-1)).any():
-            return float(np.median(values[known, 1]))
-    return 0.0
 
 
 def batches(files: FileSet) -> Iterator[list[Stretch]]:
@@ -152,29 +180,34 @@ def batches(files: FileSet) -> Iterator[list[Stretch]]:
         ]
 
 
-def _read_batch(parts: list[Stretch], wanted: Wanted) -> np.ndarray:
+def _read_batch(parts: list[Stretch], wanted: Wanted) -> tuple[np.ndarray, Tally]:
     table = np.zeros(sum(len(part.rows) for part in parts), wanted.dtype)
+    tally: Tally = Counter()
     done = 0
     for file, index, first, span in parts:
         for start in range(span.start, span.stop, 4096):  # headers that stay in cache
             rows = np.arange(start, min(start + 4096, span.stop))
             share = table[done : (done := done + len(rows))]
             share["number"] = first + rows
-            _interpret(file.read_headers(rows), file, index, wanted, share)
-    return table
+            headers = file.read_headers(rows)
+            _identify(headers, file, index, wanted, share, tally)
+            _place(headers, file, share, tally)
+            _measure(headers, file, wanted, share, tally)
+    return table, tally
 
 
-def _interpret(
-    headers: Bytes, file: SegyFile, index: int, wanted: Wanted, rows: np.ndarray
+def _identify(
+    headers: Bytes, file: SegyFile, index: int, wanted: Wanted, rows: np.ndarray, tally: Tally
 ) -> None:
     order = file.order
-    rows["code"] = codes = fields.CODE.read(headers, order)
-    seismic = ~fields.is_auxiliary(codes) & (codes != fields.DUMMY)
+    rows["code"] = codes = fields.trace_codes(headers, order, file.revision)
+    auxiliary = wanted.auxiliaries.among(headers, file, codes)
+    seismic = ~auxiliary & (codes != fields.DUMMY)
 
     def whole(field: Field) -> Indices | int:
         if field == fields.FILE:
             return index + 1
-        values = np.where(seismic, field.read(headers, order), 0)
+        values = np.where(seismic, fields.key_values(headers, order, field, file.extended), 0)
         if (
             field.kind[0] == "f"
             and not ((np.abs(values) < 2**53) & (values == np.rint(values))).all()
@@ -190,13 +223,65 @@ def _interpret(
     # Some writers blank the whole header of a dead trace.
     numbered = rows["source"].any(axis=-1) | rows["receiver"].any(axis=-1)
     numbered &= fields.CODE not in wanted.receiver  # the code of a dead trace names no component
-    rows["live"] = seismic & (codes != fields.DEAD)
-    rows["seismic"] = rows["live"] | (seismic & numbered)
-    for name, pair in (("source_xy", fields.SOURCE_XY), ("receiver_xy", fields.RECEIVER_XY)):
-        rows[name] = fields.positions(headers, order, pair, file.feet, wanted.latitude)
+    rows["live"] = live = seismic & (codes != fields.DEAD)
+    rows["seismic"] = live | (seismic & numbered)
+    kinds = {
+        "auxiliary": auxiliary,
+        "dummy": ~auxiliary & ~seismic,
+        "dead": seismic & ~live,
+        "interpolated": live & (codes != fields.CODE.read(headers, order)),
+    }
+    tally.update({(kind, STATED): int(np.count_nonzero(found)) for kind, found in kinds.items()})
+    _count(tally, "private code", codes[live & ~fields.is_standard(codes, file.revision)])
+
+
+def _place(headers: Bytes, file: SegyFile, rows: np.ndarray, tally: Tally) -> None:
+    """Angles stay in degrees, until the table has chosen their grid."""
+    order, placed = file.order, np.zeros(len(rows), bool)
+    for at, (name, pair) in enumerate(_PLACES.items()):
+        values, angular = fields.coordinates(headers, order, pair, file.extended)
+        rows[name] = (
+            np.where(angular[:, None], values, values * fields.FOOT) if file.feet else values
+        )
+        rows["angular"][:, at] = angular = angular & rows["seismic"]
+        known = rows["live"] & ((values[:, 0] != 0) | (values[:, 1] != 0))
+        tally[name, fields.DEGREES] += int(np.count_nonzero(angular))
+        tally[name, fields.LENGTH] += int(np.count_nonzero(known & ~angular))
+        placed |= known
+    units = fields.COORDINATE_UNIT.read(headers, order)
+    wrong = placed & (units > fields.LENGTH) & (units <= fields.DMS) & ~rows["angular"].any(axis=1)
+    tally["mislabelled", STATED] += int(np.count_nonzero(wrong))
+    _count(tally, "unit", np.where(wrong, fields.LENGTH, units)[placed])
+    _count(tally, "scalar", fields.SCALAR.read(headers, order)[placed])
+
+
+def _measure(
+    headers: Bytes, file: SegyFile, wanted: Wanted, rows: np.ndarray, tally: Tally
+) -> None:
+    """When each trace begins, how it is sampled, and on what scale."""
+    order, live = file.order, np.ascontiguousarray(rows["live"])
     if wanted.time:
-        rows["time"] = wanted.time.read(headers, order, file.extended)
-        rows["basis"] = fields.TIME_BASIS.read(headers, order)
-    rows["delay"] = fields.delays(headers, order, scalable=file.revision not in ("0", "SU"))
+        rows["time"] = wanted.time.read(headers, file)
+    rows["delay"] = fields.delays(headers, order, file.scales_times)
     rows["interval"] = trace_intervals(file, headers)
     rows["samples"] = fields.SAMPLES.read(headers, order)
+    _count(tally, "basis", time_bases(headers, file)[live])
+    tally.update(caveats.tally_caveats(headers, order, live))
+    scales = caveats.read_scales(headers, order)
+    for name, values in scales.items():
+        rows[name] = values
+    if file.weighted:
+        weights = fields.WEIGHT.read(headers, order)
+        scales["weight"] = np.where(fields.is_weight(weights), weights, np.nan)
+    for name, values in scales.items():
+        junk = int(np.count_nonzero(np.isnan(values) & live))
+        tally[name, JUNK] += junk
+        tally[name, STATED] += int(np.count_nonzero((values != 0) & live)) - junk
+
+
+def _count(tally: Tally, name: str, values: Indices) -> None:
+    if len(values) and values.min() == values.max():
+        tally[name, int(values[0])] += len(values)
+        return
+    for value, count in zip(*np.unique(values, return_counts=True), strict=True):
+        tally[name, int(value)] += int(count)

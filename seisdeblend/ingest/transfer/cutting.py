@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cache, partial
 
 import numpy as np
 
-from seisdeblend.array_types import Indices, Mask, Samples
+from seisdeblend.array_types import Indices, Mask, Reals, Samples
 from seisdeblend.ingest.join.pieces import cells_of
-from seisdeblend.segy.files import FileSet
+from seisdeblend.segy import fields
+from seisdeblend.segy.files import FileSet, SegyFile
 from seisdeblend.segy.samples import Bytes
 from seisdeblend.store.blocks import Block
 from seisdeblend.store.catalogue import NANOSECONDS
@@ -44,17 +46,44 @@ class Cells:
 
 
 def copy_traces(files: FileSet, block: Block, pieces: np.ndarray, cells: Cells) -> None:
-    """Each piece is a record as it stands."""
+    """Each piece is a record as it stands. If it is shorter, `place_by_delay` must follow."""
     at = cells_of(block, pieces)
     cells.starts[at], cells.places[at] = pieces["start"], pieces["trace"] + 1
     cells.samples[cells.places == 0] = np.nan
     usable = np.empty(len(pieces), bool)
     for part, headers, samples in files.read(np.ascontiguousarray(pieces["trace"])):
         cells.headers[at[part], : headers.shape[1]] = headers
-        cells.samples[at[part]] = samples
+        cells.samples[at[part], : samples.shape[1]] = samples
         usable[part] = _inspect(samples, cells.counts)
     cells.live[at] = pieces["live"] & usable
     cells.counts["silent"] += int(np.sum(pieces["live"] & ~usable))
+
+
+def place_by_delay(files: FileSet, cells: Cells, least: float) -> Reals:
+    """Move each trace by whole samples, to where its delay puts it in a record of the `least`.
+
+    Gives those places exactly, in samples.
+    """
+    length, firsts = int(files.lengths[0]), np.zeros(len(cells.live))
+    for file, own in _by_file(files, cells.places - 1):
+        delays = fields.delays(cells.headers[own], file.order, file.scales_times)
+        firsts[own] = (delays - least) / files.interval
+    firsts = firsts.clip(0, cells.samples.shape[1] - length + 0.499).round(6)  # dead ones may stray
+    whole = np.rint(firsts).astype(np.int64)
+    for first in np.unique(whole).tolist():
+        rows = np.flatnonzero(whole == first)
+        traces = cells.samples[rows, :length]
+        cells.samples[rows] = np.nan
+        cells.samples[rows, first : first + length] = traces
+    cells.starts[:] -= np.rint(whole * files.interval * NANOSECONDS).astype(np.int64)
+    return np.asarray(firsts)
+
+
+def _by_file(files: FileSet, numbers: Indices) -> Iterator[tuple[SegyFile, Mask]]:
+    """The files of traces in any order, each with its own. Negative numbers have none."""
+    indices = files.index_of(numbers)
+    for index in np.unique(indices[indices >= 0]).tolist():
+        yield files.files[index], indices == index
 
 
 def cut_traces(
@@ -77,7 +106,10 @@ def cut_traces(
     cells.starts[led] = pieces["start"][leaders] + np.rint(firsts[leaders] * step).astype(np.int64)
     cells.live[led], cells.places[led] = pieces["live"][leaders], -1 - pieces["trace"][leaders]
     numbers, which = np.unique(pieces["trace"][leaders], return_inverse=True)
-    cells.headers[led] = files.read_headers(numbers)[which]
+    headers = files.read_headers(numbers)
+    for index, share, _ in files.split(numbers):
+        files.files[index].clear_weights(headers[share])
+    cells.headers[led] = headers[which]
 
     chosen = order[pieces["live"][order] == cells.live[at[order]]][::-1]  # leaders last, to win
     cells.samples[:] = np.nan

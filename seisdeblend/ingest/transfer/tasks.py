@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import uuid
 from collections import Counter
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -15,7 +15,13 @@ from seisdeblend.deploy.workers import Workers
 from seisdeblend.errors import CorruptStoreError
 from seisdeblend.ingest.join.pieces import PIECE
 from seisdeblend.ingest.plan import IngestPlan
-from seisdeblend.ingest.transfer.cutting import Cells, copy_traces, cut_overruns, cut_traces
+from seisdeblend.ingest.transfer.cutting import (
+    Cells,
+    copy_traces,
+    cut_overruns,
+    cut_traces,
+    place_by_delay,
+)
 from seisdeblend.segy import clocks
 from seisdeblend.segy.files import FileSet, SegyFile
 from seisdeblend.store.blocks import Block
@@ -50,7 +56,10 @@ def has_notes(archive: SegyArchive) -> bool:
 
 def transfer(archive: SegyArchive, files: FileSet, workers: Workers) -> tuple[Counter[str], int]:
     """Fill every part that is not yet whole. Gives what was counted, and how many parts were."""
-    archive.write_note("files", json.dumps([asdict(file) for file in files.files]).encode())
+    # An ingest that version 0.1.0 began applied no weights, and must end as it began.
+    weighted = archive.attributes.get("weighted", False)
+    entries = [asdict(replace(it, weighted=it.weighted and weighted)) for it in files.files]
+    archive.write_note("files", json.dumps(entries).encode())
     names = set(json.loads(_note(archive, "parts")))
     parts: list[Part] = [*archive.survey.blocks(), *archive.extra_batches()]
     tasks = _FillTasks(archive.survey.location, uuid.uuid4().hex)
@@ -100,9 +109,11 @@ class _Filler:
         pieces = np.frombuffer(_note(self.archive, block.name), PIECE)
         wanted = self.wanted[block.index[1]]
         cells = Cells.blank(block, wanted, self.samples, self.files.header_bytes)
-        padded = self.archive.delivery == "continuous"
+        padded, firsts = self.archive.delivery == "continuous", None
         if self.archive.delivery == "shot records":
             copy_traces(self.files, block, pieces, cells)
+            if self.archive.has_own_delays:
+                firsts = place_by_delay(self.files, cells, self.survey.catalogue.delay)
         else:
             cut_traces(self.files, block, pieces, cells, padded)
         arrays: list[np.ndarray] = [
@@ -111,6 +122,9 @@ class _Filler:
         ]
         self.survey.write_block(block, Records(*arrays[:3]))
         self.archive.write_block(block, *arrays[3:])
+        if firsts is not None:
+            arrays.append(firsts.reshape(block.shape))
+            self.archive.write_first_samples(block, arrays[-1])
         overruns = self.survey.overrun_arrays
         if len((following := overruns.wanted(block))[0]):
             arrays.append(cut_overruns(self.files, block, pieces, cells, following, padded))
@@ -121,7 +135,7 @@ class _Filler:
     def fill_extras(self, batch: range) -> tuple[int, dict[str, int]]:
         numbers = np.frombuffer(_note(self.archive, _name(batch)), np.int64)
         headers = np.zeros((len(numbers), self.files.header_bytes), np.uint8)
-        samples = np.empty((len(numbers), self.samples), np.float32)
+        samples = np.empty((len(numbers), self.archive.trace_samples), np.float32)
         for part, found_headers, found_samples in self.files.read(numbers):
             headers[part, : found_headers.shape[1]], samples[part] = found_headers, found_samples
         self.archive.write_extras(batch, numbers + 1, headers, samples)
@@ -133,6 +147,8 @@ class _Filler:
                 return matches(fingerprint, *_probes(self.archive.read_extras(part)))
             records = self.survey.read_block(part)
             archived = [self.archive.read_places(part), self.archive.read_headers(part)]
+            if self.archive.has_own_delays:
+                archived.append(self.archive.read_first_samples(part))
             if len(self.survey.overrun_arrays.wanted(part)[0]):
                 archived.append(self.survey.overrun_arrays.read_block(part))
         except CorruptStoreError:

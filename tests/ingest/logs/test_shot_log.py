@@ -1,5 +1,7 @@
 """Shot logs as people and spreadsheets save them."""
 
+from datetime import datetime, timedelta
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -170,3 +172,96 @@ def test_damaged_logs_are_read_or_refused(read, data):
         assert "log.csv" in str(error)
     else:
         assert len(shots) and shots["time" if "time" in shots else "delay"].dtype == np.int64
+
+
+def timed(cells):
+    return "ffid,time\n" + "".join(f"{ffid},{cell}\n" for ffid, cell in enumerate(cells))
+
+
+def clock_readings(first, form):
+    start = datetime.fromisoformat(first)
+    return [f"{start + timedelta(seconds=7.125 * at):{form}}" for at in range(12)]
+
+
+@pytest.mark.parametrize(
+    ("cells", "first"),
+    [
+        (clock_readings("2024-03-09 13:59:30", "%H%M%S.%f"), "1970-01-01T13:59:30"),
+        (clock_readings("2024-03-09 23:59:30", "%H%M%S.%f"), "1970-01-01T23:59:30"),
+        (
+            [it[1:] for it in clock_readings("2024-03-09 09:20:30", "%H%M%S.%f")],
+            "1970-01-01T09:20:30",
+        ),
+        (clock_readings("2024-03-09 09:20:00", "%H%M%S.%f")[:3], "1970-01-01T09:20:00"),
+        (clock_readings("2024-05-09 23:59:30", "%j%H%M%S.%f"), "1970-05-10T23:59:30"),
+        (clock_readings("2024-03-09 23:59:30", "%Y%m%d%H%M%S.%f"), "2024-03-09T23:59:30"),
+        (clock_readings("2024-03-09 23:59:30", "%Y%j%H%M%S.%f"), "2024-03-09T23:59:30"),
+        ([f"{45360.5 + 7.125 * at / 86_400:.10f}" for at in range(12)], "2024-03-09T12:00:00"),
+        ([f"{0.5 + 7.125 * at / 86_400:.9f}" for at in range(12)], "1970-01-01T12:00:00"),
+        ([f"{135_930 + 7.125 * at}" for at in range(12)], "1970-01-02T13:45:30"),
+        ([f"{45_360 + 7.125 * at}" for at in range(12)], "1970-01-01T12:36:00"),
+        ([f"{10 + 7.125 * at}" for at in range(7)], "1970-01-01T00:00:10"),
+    ],
+)
+def test_plain_numbers_are_clock_readings_days_or_seconds(read, cells, first):
+    expected = np.datetime64(first, "ns").astype(int) + 7_125_000_000 * np.arange(len(cells))
+    np.testing.assert_array_equal(read(timed(cells))[0]["time"], expected)
+
+
+@pytest.mark.parametrize(
+    ("cells", "message"),
+    [
+        ([f"{45360.5 + 7 * at / 86_400:.5f}" for at in range(4)], "count of days, with too few"),
+        ([f"{120_000.5 + 101 * at}" for at in range(12)], "time_s or time_hhmmss"),
+        (clock_readings("2024-03-09 13:59:30", "%y%m%d%H%M%S.%f"), "time_s or time_hhmmss"),
+    ],
+)
+def test_plain_numbers_that_stay_in_doubt(read, cells, message):
+    with pytest.raises(InputError, match=message):
+        read(timed(cells))
+
+
+def test_six_digits_beside_a_date_are_a_clock_reading(read):
+    rows = "".join(f"{at},2024-03-09,{120_000.5 + 101 * at}\n" for at in range(12))
+    assert set(np.diff(read("ffid,date,time\n" + rows)[0]["time"])) == {61 * 10**9}
+
+
+def test_a_title_settles_what_plain_numbers_are(read):
+    content = timed([f"{120_000.5 + 101 * at}" for at in range(12)])
+    for title, step in (("time_s", 101), ("time_hhmmss", 61)):
+        assert set(np.diff(read(content.replace("time", title))[0]["time"])) == {step * 10**9}
+
+
+def test_a_number_is_a_position_whatever_the_cells_hold(read):
+    columns = {"line": 1, "shot": 3, "time": 4}
+    shots, _ = read("R1 3 001 4\nR1 3 002 6.5\n", columns=columns)
+    assert shots.to_dict("list") == {"shot": [1, 2], "line": ["R1"] * 2, "time": [4e9, 6.5e9]}
+
+
+@pytest.mark.parametrize(
+    ("titles", "cells"),
+    [
+        ("latitude;longitude", "-60.505;-3.2525"),
+        ("Lat (deg);Long [WGS84]", "-60,505;−3,2525"),
+        ("source_lat_dd;LON_DEG", "60.505S;W 3.2525"),
+        ("lat;lon", "60°30'18\"S;3° 15\u2032 9.0\u2033 W"),
+        ("lat;lon", "-6.0505E+01;-3.2525E+00"),
+        ("lat;lon", "-60:30:18;-3 15.15"),
+        ("lat;lon", "603018.00S;0031509.00W"),
+        ("lat;lon", "6030.3S;00315.15W"),
+        ("Latitude (S);Longitude West", "60.505;3.2525"),
+        ("Latitude (N/S);Longitude (E/W)", "-60.505;-3.2525"),
+    ],
+)
+def test_forms_of_one_position(read, titles, cells):
+    shots, _ = read(f"ffid;time;{titles}\n1;1.5;{cells}\n2;3.5;0;0\n3;5.5;;\n")
+    expected = [[-60.505, -3.2525], [np.nan] * 2, [np.nan] * 2]
+    np.testing.assert_allclose(shots[["latitude", "longitude"]], expected, 1e-12)
+
+
+@pytest.mark.parametrize("cell", ["91", "60.5E", "-60.5S", "60 75.0", "603018.0", "north"])
+def test_what_is_no_latitude_is_refused_or_left_out(read, cell):
+    content = f"ffid,time,lat,lon\n1,1.5,{cell},3\n"
+    with pytest.raises(InputError, match=r"row 2.*is not a latitude.*--column latitude=none"):
+        read(content)
+    assert list(read(content, columns=["latitude=none"])[0]) == ["ffid", "time"]

@@ -114,3 +114,34 @@ def test_damaged_sps_is_read_or_refused(tmp_path, data):
         assert "a.sps" in str(error) or "two places" in str(error)
     else:
         assert 0 < len(sps.sources) + len(sps.receivers) + len(sps.relations) <= 6
+
+
+@pytest.mark.parametrize(
+    ("headers", "metres"),
+    [
+        ({"H20 Description of grid units": "FT"}, 0.3048),
+        ({"H200Description of grid units": "American Feet;"}, 1200 / 3937),
+        ({"H200Description of grid units": "N/A;", "H201Factor to metre": "0.9144;"}, 0.9144),
+        (
+            {"H20 Description of grid units": "Feet", "H201Factor to meter": "0.30480061"},
+            0.30480061,
+        ),
+        ({"H20 Description of grid units": "METRES", "H201Factor to metre": "0.00000000"}, 1),
+        ({"H201Factor to metre": "N/A"}, 1),
+    ],
+)
+@pytest.mark.parametrize("width", [32, 0])
+def test_the_grid_unit(tmp_path, headers, metres, width):
+    text = "".join(f"{title + ' ':<{width}}{value}\n" for title, value in headers.items())
+    (tmp_path / "a.sps").write_text(text + point("S", 3, 200, 1000, "2.1"))
+    assert read_sps([tmp_path / "a.sps"]).sources["x"][0] == pytest.approx(1000 * metres, 1e-12)
+
+
+@pytest.mark.parametrize(
+    ("version", "revision", "number"),
+    [("SPS001,02.10.90;", "0", 200), ("SPS001,08OCT1990", "0", 10_001), ("SPS001", "2.1", 200)],
+)
+def test_the_version_is_read_and_not_trusted(tmp_path, version, revision, number):
+    record = point("S", 3, number, 1000, revision).replace("SL3", "S3 ")
+    (tmp_path / "a.sps").write_text(f"H00 SPS format version num.     {version}\n{record}")
+    assert read_sps([tmp_path / "a.sps"]).sources.iloc[0].tolist() == ["3", number, 1, 1000, 5e6]

@@ -1,0 +1,110 @@
+"""Positions for built headers, in the unit in which they were delivered."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from seisdeblend.array_types import Indices, Mask, Reals
+from seisdeblend.ingest.projection import Projection
+from seisdeblend.segy import fields
+from seisdeblend.segy.fields import ARC_SECONDS, DEGREES, DMS, LENGTH, Field
+from seisdeblend.store.catalogue import Catalogue
+from seisdeblend.store.segy_archive import SegyArchive
+
+_LONGEST_TOW = 1e5  # metres
+_FINEST = {LENGTH: -100, ARC_SECONDS: -1000, DEGREES: -10_000, DMS: -100}
+_SCALARS = (-10_000, -1000, -100, -10, 1, 100, 10_000)
+
+
+@dataclass(frozen=True)
+class _Equirectangular:
+    """How version 0.1.0 put angles on a map."""
+
+    latitude: float
+
+    def to_metres(self, degrees: Reals) -> Reals:
+        return np.asarray(degrees * self._per_degree)
+
+    def to_degrees(self, metres: Reals) -> Reals:
+        return np.asarray(metres / self._per_degree)
+
+    @property
+    def _per_degree(self) -> Reals:
+        return np.array([111_195.0 * np.cos(np.radians(self.latitude)), 111_195.0])
+
+
+class Coordinates:
+    def __init__(self, catalogue: Catalogue, archive: SegyArchive, feet: bool) -> None:
+        self._catalogue, self._length = catalogue, fields.FOOT if feet else 1.0
+        facts = archive.attributes
+        self._surveyed = bool(facts.get("surveyed"))
+        known = (catalogue.sources.positions, catalogue.receivers.positions)
+        places = np.concatenate([np.empty((0, 2)), *(it for it in known if it is not None)])
+        places = places[np.isfinite(places).all(axis=1)]
+        self._map: Projection | _Equirectangular = _Equirectangular(facts.get("latitude", 0.0))
+        self._unit = facts.get("coordinate_unit", LENGTH)
+        if facts.get("crs"):
+            self._map = Projection(facts["crs"], archive.files[0].feet)
+        elif facts.get("latitude") and (np.abs(self._map.to_degrees(places)) <= (360, 90)).all():
+            self._unit = ARC_SECONDS
+        finest, reach = (
+            min(facts.get("coordinate_scalar", 1), _FINEST[self._unit]),
+            self._reach(places),
+        )
+        fitting = (it for it in _SCALARS if it >= finest and unscaled(reach, it) < 2**31)
+        self._scalar = next(fitting, _SCALARS[-1])
+
+    def headers(
+        self, receivers: Indices, sources: Indices, stated: Reals, angular: Mask
+    ) -> dict[Field, np.ndarray | float]:
+        """`stated` is what each trace's own header gave for its receiver: degrees, or metres."""
+        shots, fixed = self._catalogue.sources.positions, self._catalogue.receivers.positions
+        own = stated.any(axis=1) & (not self._surveyed)
+        heard = np.full(stated.shape, np.nan) if fixed is None else fixed[receivers]
+        heard[own] = stated[own]
+        if (angular := angular & own).any():
+            heard[angular] = self._map.to_metres(stated[angular])
+        fired = np.full(stated.shape, np.nan) if shots is None else shots[sources]
+        values: dict[Field, np.ndarray | float] = {
+            fields.SCALAR: self._scalar,
+            fields.COORDINATE_UNIT: self._unit,
+            fields.OFFSET: np.rint(np.nan_to_num(np.hypot(*(heard - fired).T)) / self._length),
+        }
+        for pair, metres in ((fields.SOURCE_XY, fired), (fields.RECEIVER_XY, heard)):
+            found = metres / self._length if self._unit == LENGTH else self._in_degrees(metres)
+            if self._unit != LENGTH and (stated[angular, 0] > 180).any():
+                found[:, 0] %= 360  # longitudes were delivered from 0 to 360
+            found = self._in_unit(np.nan_to_num(found, posinf=0, neginf=0))
+            values |= dict(zip(pair, np.rint(unscaled(found.T, self._scalar)), strict=True))
+        return values
+
+    def _reach(self, places: Reals) -> float:
+        """The largest value that a header may have to hold."""
+        if self._unit == LENGTH:
+            return (
+                float(np.abs(places).max() + _LONGEST_TOW if len(places) else 1.01e7) / self._length
+            )
+        degrees = self._map.to_degrees(places)
+        eastern = len(places) and degrees[:, 0].min() > 1
+        most = np.abs(degrees).max() + 1 if eastern else 360
+        return float(most * {ARC_SECONDS: 3600, DEGREES: 1, DMS: 10_000}[self._unit])
+
+    def _in_degrees(self, metres: Reals) -> Reals:
+        """The origin of a grid stands for no position."""
+        return np.where(metres.any(axis=1, keepdims=True), self._map.to_degrees(metres), np.nan)
+
+    def _in_unit(self, values: Any) -> Any:
+        """From degrees, if the unit is one of angle."""
+        if self._unit != DMS:
+            return values * 3600 if self._unit == ARC_SECONDS else values
+        # Seconds are rounded before they are packed, or 59.999 would become 60.
+        steps = np.rint(unscaled(np.abs(values) * 3600, self._scalar))
+        minutes, seconds = np.divmod(fields.scaled(steps, np.array(self._scalar)), 60)
+        return np.sign(values) * (minutes // 60 * 10_000 + minutes % 60 * 100 + seconds)
+
+
+def unscaled(values: Any, scalar: int) -> Any:
+    return values * -scalar if scalar < 0 else values / scalar

@@ -1,0 +1,182 @@
+"""Sources and receivers on one map: which source positions are used, and on what grid."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from seisdeblend.array_types import Reals
+from seisdeblend.errors import InputError
+from seisdeblend.ingest.projection import Projection
+from seisdeblend.ingest.scan.trace_table import TraceTable
+from seisdeblend.segy import fields
+from seisdeblend.segy.fields import DEGREES, LENGTH
+from seisdeblend.store.catalogue import Catalogue
+
+_log = logging.getLogger(__name__)
+
+GRID, ANGLES, HEADERS = ["x", "y"], ["longitude", "latitude"], ["header_x", "header_y"]
+"""Columns of the shots: two from the log or the navigation, and the headers' own, in metres."""
+
+_OUT_OF_EARSHOT = 300e3  # metres: beyond the longest crustal profiles
+_DISAGREEMENT = 100.0  # metres: more than lies between a boat's guns
+
+
+@dataclass(frozen=True)
+class Frame:
+    """What export needs in order to give coordinates back as they were delivered."""
+
+    projection: Projection | None
+    named: bool
+    """Whether the user named that grid."""
+    unit: int
+    """SEG-Y's code for it."""
+    scalar: int
+    """The finest in the headers."""
+    surveyed: bool
+    """Whether the receivers' positions came from SPS, and not from their headers."""
+
+
+def locate(
+    shots: pd.DataFrame, table: TraceTable, named: bool, surveyed: bool
+) -> tuple[pd.DataFrame, Frame]:
+    """Give the shots an x and a y in the receivers' system. `named`: whether --crs was given."""
+    if not named:
+        _refuse_mixed_headers(table)
+    heard = LENGTH if surveyed else _kind(table, "receiver_xy")
+    offered = [
+        (columns, kind)
+        for columns, kind in (
+            (GRID, LENGTH),
+            (ANGLES, DEGREES),
+            (HEADERS, _kind(table, "source_xy")),
+        )
+        if set(columns) & set(shots) and kind
+    ]
+    usable = [(columns, kind) for columns, kind in offered if named or heard in (None, kind)]
+    if offered and (not usable or (usable[0][0] is HEADERS and offered[0][0] is not HEADERS)):
+        _object(shots, table, offered, bool(usable))
+    projection = table.projection
+    chosen = usable[0][0] if usable else None
+    if chosen is ANGLES:
+        degrees = shots[ANGLES].to_numpy(float)
+        projection = projection or _grid_around(degrees)
+        placed = projection.to_metres(degrees)
+        shots = shots.assign(x=placed[:, 0], y=placed[:, 1])
+    elif chosen is HEADERS:
+        shots = shots.assign(x=shots["header_x"], y=shots["header_y"])
+    elif chosen is None:
+        shots = shots.drop(columns=GRID, errors="ignore")
+    if chosen is not HEADERS and any(columns is HEADERS for columns, _ in usable) and heard:
+        _compare(shots, shots[HEADERS].to_numpy(float), "the trace headers", surveyed)
+    if named and projection and chosen is GRID and "latitude" in shots:
+        others = projection.to_metres(shots[ANGLES].to_numpy(float))
+        _compare(shots, others, f"their latitudes and longitudes on {projection.crs}", False)
+    if not named and LENGTH in (heard, usable[0][1] if usable else None):
+        projection = None  # the metres are on a grid that nobody named
+    unit = _unit(table, chosen is ANGLES, named) if projection else LENGTH
+    frame = Frame(projection, named, unit, _scalar(table), surveyed)
+    return shots.drop(columns=[*ANGLES, *HEADERS], errors="ignore"), frame
+
+
+def warn_of_distance(catalogue: Catalogue) -> None:
+    sources, receivers = catalogue.sources.positions, catalogue.receivers.positions
+    if sources is not None and receivers is not None:
+        apart = _gap(sources, receivers)
+        if apart > _OUT_OF_EARSHOT:
+            _log.warning(
+                "the shots are %s km from the receivers, so the two seem to be in different "
+                "coordinate systems, and offsets will be wrong. Give both on one grid, and check "
+                "--length-unit, --crs and the order of x and y.",
+                f"{apart / 1e3:,.0f}",
+            )
+
+
+def _kind(table: TraceTable, name: str) -> int | None:
+    return next((kind for kind in (LENGTH, DEGREES) if table.tally[name, kind]), None)
+
+
+def _refuse_mixed_headers(table: TraceTable) -> None:
+    for name in ("source_xy", "receiver_xy"):
+        if table.tally[name, LENGTH] and table.tally[name, DEGREES]:
+            raise InputError(
+                f"the {name[:-3]} positions are angles in {table.tally[name, DEGREES]:,} trace "
+                f"headers, and lengths in {table.tally[name, LENGTH]:,}. Name the grid of the "
+                "lengths with --crs, as in --crs EPSG:32631."
+            )
+
+
+def _object(
+    shots: pd.DataFrame, table: TraceTable, offered: list[tuple[list[str], int]], spare: bool
+) -> None:
+    """The best source positions cannot be set beside the receivers'. `spare`: the headers' can."""
+    columns, kind = offered[0]
+    words = ["eastings and northings", "latitude and longitude"][:: 1 if kind == LENGTH else -1]
+    fault = f"the shots are given as {words[0]}, and the receivers as {words[1]}."
+    remedy = f"Name the grid with --crs{_tried_grid(shots, table, columns)}"
+    if spare:
+        _log.warning("%s So the shots are placed by their trace headers. %s", fault, remedy)
+    elif columns is ANGLES:
+        _log.warning("%s So the shots' positions are not used. %s", fault, remedy)
+    else:
+        raise InputError(f"{fault} {remedy}")
+
+
+def _tried_grid(shots: pd.DataFrame, table: TraceTable, columns: list[str]) -> str:
+    """The end of a sentence, with the local UTM zone if that brings the two together."""
+    sources = shots.reindex(columns=columns).to_numpy(float)
+    grid = _grid_around(sources) if columns is ANGLES else table.projection
+    if grid is not None:
+        sources = grid.to_metres(sources) if columns is ANGLES else sources
+        receivers = next(table.seismic())["receiver_xy"]
+        if (apart := _gap(sources, receivers[receivers.any(axis=1)])) < _OUT_OF_EARSHOT / 10:
+            return (
+                f". {grid.crs} puts the shots within {np.ceil(apart / 1e3 + 1e-9):g} km of the "
+                "receivers, but check its datum against the survey's papers."
+            )
+    return ", by the EPSG code in the survey's papers."
+
+
+def _grid_around(degrees: Reals) -> Projection:
+    return Projection.around(*np.nanquantile(degrees, 0.5, axis=0, method="lower"))
+
+
+def _gap(sources: Reals, receivers: Reals) -> float:
+    """Between the boxes around the two; NaN if either has no position."""
+    boxes = []
+    for points in (sources, receivers):
+        if not len(points := points[np.isfinite(points).all(axis=1)]):
+            return np.nan
+        boxes.append(np.quantile(points, (0.05, 0.95), axis=0))  # a stray would span the gap
+    return float(
+        np.hypot(*np.maximum(boxes[0][0] - boxes[1][1], boxes[1][0] - boxes[0][1]).clip(0))
+    )
+
+
+def _compare(shots: pd.DataFrame, others: Reals, whose: str, harmless: bool) -> None:
+    if harmless or not set(GRID) <= set(shots):
+        return
+    apart = np.hypot(*(shots[GRID].to_numpy(float) - others).T)
+    apart = apart[np.isfinite(apart) & others.any(axis=1)]
+    if len(apart) and np.median(apart) > _DISAGREEMENT:
+        _log.warning(
+            "the shots' logged positions, which are used, lie %s m from where %s put them. Check "
+            "that they are on the receivers' grid, and see --crs and --length-unit.",
+            f"{np.median(apart):,.0f}",
+            whose,
+        )
+
+
+def _unit(table: TraceTable, logged_angles: bool, named: bool) -> int:
+    """That of most headers. If those give no positions, that of the log."""
+    if units := table.values("unit"):
+        unit = max(units, key=units.__getitem__)
+        return unit if LENGTH < unit <= fields.DMS else LENGTH
+    return fields.ARC_SECONDS if logged_angles and not named else LENGTH
+
+
+def _scalar(table: TraceTable) -> int:
+    return min(table.values("scalar"), default=1) or 1

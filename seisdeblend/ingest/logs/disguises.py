@@ -1,0 +1,104 @@
+"""Times that are plain numbers but not seconds: clock readings, or counts of days."""
+
+from __future__ import annotations
+
+from datetime import datetime, timedelta
+from decimal import Decimal
+
+import numpy as np
+
+from seisdeblend.errors import InputError
+from seisdeblend.ingest.columns import Column
+from seisdeblend.ingest.logs.dates import parse_stamp
+from seisdeblend.ingest.logs.serials import SERIAL_1970, SERIALS, microseconds_of_days
+from seisdeblend.ingest.logs.table import Table
+
+_LONGEST = 10**14  # a date and a time have fourteen digits
+_NO_CHANCE = 12  # so many counts of seconds do not all pass for clock readings by luck
+_DENSEST = Decimal("0.1")  # seconds from shot to shot, on average, that no source reaches
+_DENSEST_IN_A_DAY = Decimal("0.002")  # the same for times that all lie within one "second"
+_LEAST_DECIMALS = 8  # of a day: under a millisecond
+
+
+def undisguise(table: Table, role: str, values: list[Decimal]) -> list[str] | None:
+    """The times as text with colons, if they are not seconds. What may be either is refused."""
+    if min(values) < 0 or max(values) > _LONGEST:
+        return None
+    return _from_days(table, role, values) or _from_digits(table, role, values)
+
+
+def pass_for_seconds(cells: list[str]) -> bool:
+    """Whether these would be read as seconds under a title that gives no unit."""
+    table = Table("", ",", {"time": Column(0, "time")}, list(range(len(cells))), {"time": cells})
+    try:
+        return undisguise(table, "time", [Decimal(cell) for cell in cells]) is None
+    except InputError:
+        return False
+
+
+def _from_days(table: Table, role: str, values: list[Decimal]) -> list[str] | None:
+    """A spreadsheet keeps a date as days since 1900, and a time of day as a part of one."""
+    least, most = min(values), max(values)
+    step = (most - least) / max(1, len(set(values)) - 1)
+    dated = SERIALS.start < least and most < SERIALS.stop and 0 < step < _DENSEST
+    if not dated and not (most < 2 and len(values) > 2 and 0 < step < _DENSEST_IN_A_DAY):
+        return None
+    decimals = max(-int(value.as_tuple().exponent) for value in values)
+    if decimals < _LEAST_DECIMALS:
+        raise table.fault(
+            role,
+            0,
+            "looks like a spreadsheet's count of days, with too few decimals for a firing time. "
+            "Give the workbook itself, or save the column in the format hh:mm:ss.000. If these "
+            "are seconds, call the column time_s.",
+        )
+    origin = datetime(1970, 1, 1) - timedelta(days=SERIAL_1970)
+    moments = (origin + timedelta(microseconds=microseconds_of_days(it, decimals)) for it in values)
+    return [f"{moment:%Y-%m-%d %H:%M:%S.%f}"[0 if dated else 11 :] for moment in moments]
+
+
+def _from_digits(table: Table, role: str, values: list[Decimal]) -> list[str] | None:
+    """HHMMSS.sss, perhaps after a date or a day of the year."""
+    days, rest = np.array([divmod(int(value), 10**6) for value in values], object).T
+    rest = rest.astype(np.int64)
+    hours, minutes, seconds = rest // 10_000, rest // 100 % 100, rest % 100
+    if (hours > 23).any() or (minutes > 59).any() or (seconds > 59).any():
+        return None
+    width = len(str(days.max())) if days.any() else 0
+    if width not in (0, 1, 2, 3, 6, 7, 8) or (width <= 3 and days.max() > 366):
+        return None
+    fractions = [f"{value % 1:.9f}"[1:] for value in values]
+    dates = [f"{day:0{max(width, 3)}d} " if width else "" for day in days]
+    texts = [
+        f"{date}{hour:02d}:{minute:02d}:{second:02d}{fraction}"
+        for date, hour, minute, second, fraction in zip(
+            dates, hours, minutes, seconds, fractions, strict=True
+        )
+    ]
+    if width > 6 and not all(date[:2] in ("19", "20") for date in dates):
+        return None
+    wholes = [cell.replace(",", ".").partition(".")[0] for cell in table.cells[role]]
+    padded = {len(it) for it in wholes} in ({6}, {9}) and any(it[0] == "0" for it in wholes)
+    evident = width == 8 or padded or _skips_forty(np.array(values, float))
+    if evident and width != 6 and all(map(parse_stamp, texts)):
+        return texts
+    dated = bool({"date", "day"} & table.cells.keys())  # the digits are then counted instead
+    if evident or (len(set(values)) >= _NO_CHANCE and np.ptp(rest // 100) and not dated):
+        raise table.fault(
+            role,
+            0,
+            "may be a count of seconds, or a clock reading as hhmmss. Call the column time_s or "
+            "time_hhmmss, or write the times as in 2024-03-09T23:59:50.125Z.",
+        )
+    return None
+
+
+def _skips_forty(values: np.ndarray) -> bool:
+    """Whether the shots come evenly only if each hundred is a minute: 59 is followed by 00."""
+    values = np.sort(values)
+    steps, turns = np.diff(values), np.diff(values // 100)
+    if len(values) < 4 or not (turns == 0).any() or not turns.any():
+        return False
+    # The step to the next minute, as a clock would have it, should be like the other steps.
+    across = (np.diff(values % 100) + 60)[turns > 0]
+    return bool(np.median(across) <= min(30, 1.5 * steps[turns == 0].max()))

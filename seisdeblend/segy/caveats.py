@@ -1,0 +1,144 @@
+"""Header fields that change what the samples or their times mean, and that are not applied.
+
+Vendors keep other things in many of them. So a field counts only if it is plausible in every trace.
+"""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from seisdeblend.array_types import Mask, Reals
+from seisdeblend.segy import fields
+from seisdeblend.segy.fields import FILE_HEADER_BYTES, Binary, Field
+from seisdeblend.segy.files import SegyFile
+from seisdeblend.segy.samples import Bytes
+
+Tally = Counter[tuple[str, int]]
+"""How many live traces have each value, or each verdict, of something."""
+
+JUNK, STATED = -1, 1
+
+_SHIFTED = "If the records do not begin at their firing times, correct the log, or see --delay."
+_RAW = "Deblending needs the samples as they were recorded."
+_MOST_TEXT = 2**20
+
+
+@dataclass(frozen=True)
+class Caveat:
+    field: Field
+    plausible: range
+    harmless: tuple[int, ...]
+    text: str
+    """What follows "N traces", or a file's name."""
+    needs: Field | None = None
+    """It counts only where this is positive."""
+
+    def judge(self, headers: Bytes, order: str) -> tuple[Mask, Mask]:
+        """Where it holds junk, and where it says something."""
+        values = self.field.read(headers, order)
+        stated = values != 0
+        for value in self.harmless:
+            stated &= values != value
+        if self.needs is not None:
+            stated &= self.needs.read(headers, order) > 0
+        return (values < self.plausible.start) | (values >= self.plausible.stop), stated
+
+
+def _word(byte: int) -> Field:
+    return Field(byte, "i2")
+
+
+_TIMES = range(-5000, 5001)
+_SUMS = "sums of several recordings, which have no one firing time"
+_SWEEPS = "uncorrelated sweeps, so each record must hold the whole sweep and its echoes"
+OF_TRACES = (
+    Caveat(_word(31), range(257), (1,), f"are marked as {_SUMS} (byte 31)."),
+    Caveat(_word(35), range(3), (1,), "are marked as tests (byte 35), and are used like the rest."),
+    Caveat(_word(103), _TIMES, (), f"have had a static applied (byte 103). {_RAW}"),
+    Caveat(_word(105), _TIMES, (), f"give a lag A (byte 105), which is not applied. {_SHIFTED}"),
+    Caveat(_word(107), _TIMES, (), f"give a lag B (byte 107), which is not applied. {_SHIFTED}"),
+    Caveat(_word(113), range(2**15), (), f"are marked as muted (bytes 111-114). {_RAW}"),
+    Caveat(_word(125), range(3), (2,), f"are marked as {_SWEEPS} (byte 125).", _word(131)),
+)
+OF_FILES = (
+    Caveat(_word(3229), range(10), (1, 2, 3, 5, 6, 7, 8, 9), f"is marked as a stack. {_RAW}"),
+    Caveat(_word(3231), range(257), (1,), f"is marked as holding {_SUMS} (byte 3231)."),
+    Caveat(_word(3249), range(3), (2,), f"is marked as holding {_SWEEPS}.", _word(3237)),
+    Caveat(_word(3251), range(3), (1,), "says that its binary gain was not recovered (byte 3251)."),
+    Caveat(_word(3253), range(5), (1,), f"has had a gain applied (byte 3253). {_RAW}"),
+)
+SCALES = {
+    "gain": "instrument gain (byte 121)",
+    "sample_unit": "unit of measurement (byte 203)",
+    "transduction": "transduction constant (bytes 205-210)",
+}
+"""What puts a step in a gather's amplitudes, if it changes between shots."""
+
+
+def tally_caveats(headers: Bytes, order: str, live: Mask) -> Tally:
+    tally: Tally = Counter()
+    for caveat in OF_TRACES:
+        junk, stated = caveat.judge(headers, order)
+        tally[str(caveat.field), JUNK] += int(np.count_nonzero(junk & live))
+        tally[str(caveat.field), STATED] += int(np.count_nonzero(stated & live))
+    return tally
+
+
+def read_scales(headers: Bytes, order: str) -> dict[str, Reals]:
+    """Each of SCALES, with NaN for junk."""
+    gains, units, powers = (_word(byte).read(headers, order) for byte in (121, 203, 209))
+    constants = Field(205, "i4").read(headers, order).astype(float)
+    if constants.any():
+        constants = np.where(np.abs(powers) <= 20, constants * 10.0 ** powers.clip(-20, 20), np.nan)
+    return {
+        "gain": np.where(np.abs(gains) <= 150, gains, np.nan),
+        "sample_unit": np.where((units >= -1) & (units <= 13), units, np.nan),
+        "transduction": constants,
+    }
+
+
+def of_files(files: Sequence[SegyFile]) -> Iterator[str]:
+    """What the file headers say that would spoil a separation."""
+    heads = [(file, file.read_bytes(0, FILE_HEADER_BYTES)) for file in files if file.start]
+    for caveat in OF_FILES:
+        for file, head in heads:
+            junk, stated = caveat.judge(head[None], file.order)
+            if stated[0] and not junk[0]:
+                yield f"{file.name} {caveat.text}"
+                break
+    polarities = {int(_word(3257).read(head, file.order)): file.name for file, head in heads}
+    if polarities.keys() >= {1, 2}:
+        yield (
+            f"{polarities[1]} and {polarities[2]} state opposite polarities (byte 3257), and "
+            "neither is reversed. Give them one polarity if they share receivers."
+        )
+
+
+def of_layout(file: SegyFile) -> Iterator[str]:
+    """What a file's headers say of other header fields, and is not followed."""
+    if not file.start:
+        return
+    content = file.read_bytes(0, min(file.start, _MOST_TEXT))
+    if not file.time_basis and Binary.TIME_BASIS.read(content, file.order) == fields.GPS_BASIS:
+        yield (
+            f"{file.name} names GPS time at byte 3511, which has no meaning before revision 2. If "
+            "its times are on that clock, add +gps to --start-time or --firing-time."
+        )
+    stanzas = content[FILE_HEADER_BYTES:].tobytes()
+    text = "".join(stanzas.decode(it).lower().replace(" ", "") for it in ("latin-1", "cp037"))
+    if re.search(r"\(\(seg:(layout|traceheadermapping)", text):
+        yield (
+            f"{file.name} has a stanza that maps its trace headers, which is not read. Name any "
+            "field that it moves, as with --source-key and --receiver-key."
+        )
+    units = re.findall(r"coordinateunits=[a-z.]{0,16}?(f[eo]+t|met[er]{2})", text)
+    if units and units[-1].startswith("f") != file.feet:
+        yield (
+            f"{file.name} is read in {'feet' if file.feet else 'metres'}, and its location stanza "
+            "gives another unit. Choose with --length-unit."
+        )
