@@ -202,7 +202,7 @@ def test_the_command_line(line, tmp_path):
     report = json.loads(command("scan", "line.sgy", "--json", *flags, cwd=tmp_path).stdout)
     assert (report["sources"], report["receivers"], report["problems"]) == (32, 3, [])
     done = command(*report["command"].split()[1:], cwd=tmp_path)
-    assert "32 sources by 3 receivers" in done.stdout and "a line of 32 points" in done.stdout
+    assert "32 sources by 3 receivers" in done.stdout and "a line of 32 shots" in done.stdout
     np.testing.assert_array_equal(
         volume(seisdeblend.open_survey(tmp_path / "survey.zarr")), line.records
     )
