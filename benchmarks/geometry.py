@@ -5,10 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.tools import cpu_seconds, table
+from benchmarks.tools import cpu_seconds, save, table
 from seisdeblend.geometry.arrange import Geometry, describe
 from seisdeblend.geometry.shots import Shots
-from seisdeblend.store.catalogue import Receivers
+from seisdeblend.qc.geometry_map import draw_geometry
+from seisdeblend.store.catalogue import NANOSECONDS, Catalogue, Receivers, Sources
 
 SIZES = (200_000, 2_000_000)
 _LONGEST_SECONDS, _STEEPEST_GROWTH = 60, 15
@@ -74,7 +75,33 @@ def _receivers() -> Iterator[tuple[object, ...]]:
         yield name, cpu_seconds(receivers.lines), f"{len(receivers.lines())} of 204"
 
 
+def _pictures() -> None:
+    """The two maps of the manual."""
+    sequence, pop = np.divmod(np.arange(5 * 120), 120)
+    along = 12.5 * np.where(sequence % 2, 119 - pop, pop)
+    aside = 200 * np.where(sequence == 4, 1.04, sequence) + 100 * (pop % 2)
+    nodes = _logged(along + 1j * (aside + 60 * (along / 750 - 1) ** 2), 5.0 * pop + 900 * sequence)
+    pop = np.arange(900)
+    loops = _logged((900 + 100 * (pop % 2)) * np.exp(1j * pop / 70) + 1.2 * pop, 5.0 * pop)
+    spread = _logged(
+        (300.0 * np.arange(1, 5) + 300j * np.arange(0.5, 3)[:, None]).ravel(), pop[:12]
+    )
+    for name, shots, receivers in (
+        ("geometry-lines", nodes, Receivers(np.arange(spread.count), spread.positions)),
+        ("geometry-coil", loops, Receivers(np.arange(1), towed=True)),
+    ):
+        times = np.rint(NANOSECONDS * np.asarray(shots.times)).astype(np.int64)
+        sources = Sources(np.arange(shots.count), times, shots.positions)
+        catalogue = Catalogue(sources, receivers, 1000, 0.004)
+        grid, description = catalogue.source_grid()
+        figure = draw_geometry(catalogue, grid)
+        figure.set_size_inches(8.5, 3.9)
+        save(figure, name)
+        print(description)
+
+
 def run() -> None:
+    _pictures()
     header = ["Survey", *(f"{size:,} shots, s" for size in SIZES), "Growth", "Lines found"]
     header.append(f"Under {_LONGEST_SECONDS} s, and growth at most {_STEEPEST_GROWTH}")
     table("Arranging shots, in processor time", header, map(_sources, (sail_lines, coil, fleets)))

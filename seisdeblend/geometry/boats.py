@@ -12,6 +12,7 @@ from seisdeblend.geometry.shots import Places, Shots, headings
 from seisdeblend.geometry.tracks import LOOK_AHEAD
 
 _WIDEST_TOW = 6.5  # from one gun to the next, in shot spacings
+_WIDE_TOW = 160.0  # metres, which closely spaced shots may have too
 _PROBES = np.linspace(0.1, 0.9, 9)
 
 
@@ -25,6 +26,7 @@ def sail_lines(lines: list[Line], shots: Shots) -> list[list[Line]]:
         owner[line.shots] = number
     probes = np.array([line.shots[(_PROBES * len(line.shots)).astype(int)] for line in long])
     reach = _WIDEST_TOW * np.array([line.spacing(shots.places) for line in long])
+    reach = reach.clip(min=_WIDE_TOW)
     lags = np.arange(1, LOOK_AHEAD // 2)
     # A fellow gun fires close by both just before a shot and just after it.
     sides = []

@@ -56,7 +56,19 @@ def typical_step(values: Reals) -> float:
     # Weighted by length, the scatter of repeated shots counts for little, and jumps for all.
     lengths = np.cumsum(steps[: max(1, int(0.97 * len(steps)))])
     usual = steps[np.searchsorted(lengths, lengths[-1] / 2)]
-    return float(np.median(steps[steps > usual / 4]))
+    typical = float(np.median(steps[steps > usual / 4]))
+    # Where most points were skipped the usual step is several, but all are whole multiples of one.
+    steps = steps[steps > typical / 3.5]
+    shortest = steps[len(steps) // 10]
+    if shortest < 0.75 * typical and len(steps) >= SHORTEST_PASS:
+        least = float(np.median(steps[steps < 1.4 * shortest]))
+        multiples = steps[steps < 4.5 * least] / least
+        _, one, two, *more = np.bincount(np.rint(multiples).astype(np.int64), minlength=5)
+        # Skips at random leave gaps of every length, unlike a line that is shot at two spacings.
+        at_random = one > 0.6 * two and sum(more) > len(multiples) / 20
+        if at_random and np.mean(np.cos(2 * np.pi * multiples)) > 0.7:
+            return least
+    return typical
 
 
 def count_cells(values: Reals, distinct: bool = False) -> Indices:
@@ -70,6 +82,9 @@ def count_cells(values: Reals, distinct: bool = False) -> Indices:
     # On an irregular line two close shots are neighbours; on a regular one they are a reshoot.
     regular = not len(steps) or np.mean(np.cos(2 * np.pi * steps)) > 0.45
     repeat = steps <= (0 if distinct else 0.45 if regular else 0.02)
+    if repeat.any():  # short steps that add up are a stretch of closer shooting
+        station = np.cumsum(~repeat)
+        repeat &= (np.bincount(station, steps * repeat) < 0.7)[station]
     cells = np.empty(len(values), np.int64)
     advance = np.where(repeat, 0, np.maximum(1, np.floor(steps + 0.3)))
     cells[order] = np.concatenate([[0], np.cumsum(advance)])

@@ -114,9 +114,10 @@ def _joined(stretches: list[Indices], shots: Shots, labels: Indices) -> list[Ind
     along, aside = gap.real, np.abs(gap.imag)
     straight_on = (facing > 0.8) & (aside < 0.3 + along / 16) & (along < LONGEST_GAP + 0.5)
     round_a_corner = (facing > 0.3) & (aside < 0.6 * along) & (along < 1.7)
-    fits = (straight_on | round_a_corner) & (along > -0.45)
-    fits &= (labels[ends[others]] == labels[ends, None]) & (others // 2 != own[:, None] // 2)
     wait = shots.turns[ends[others]] - shots.turns[ends, None]
+    zigzag = (facing > -0.3) & (np.abs(gap) < 1.5) & (np.abs(wait) == 1)
+    fits = (straight_on | round_a_corner | zigzag) & (along > -0.45)
+    fits &= (labels[ends[others]] == labels[ends, None]) & (others // 2 != own[:, None] // 2)
     if shots.towed:  # only a boat that sails on keeps its cables where they were
         fits &= (own[:, None] % 2 - others % 2) * wait > 0
     cost = np.where(fits, along + 6 * aside + LONGEST_GAP * (np.abs(wait) > _SOON), np.inf)

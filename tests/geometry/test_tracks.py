@@ -164,3 +164,21 @@ def test_shots_that_were_moved_round_an_obstacle_stay_in_their_line(in_order, rn
     line, point = np.divmod(np.arange(300) if in_order else rng.permutation(300), 100)
     moved = np.isin(point, (20, 21, 57, 80))
     assert shapes(shots_at(25 * point + 300j * line + 40j * moved)) == [(100,)] * 3
+
+
+@pytest.mark.parametrize("share", [0.5, 0.35])
+def test_a_grid_with_most_of_its_shots_missing_keeps_its_points(share, rng):
+    line, point = np.divmod(np.flatnonzero(rng.random(24 * 60) < share), 60)
+    grid = Geometry(shots_at(25 * point + 50j * line)).arranged().grid
+    assert not grid.panel.any() and (np.abs(grid.row - grid.row[0]) == line).all()
+    assert not np.ptp(grid.column - point)
+
+
+def test_closer_shooting_is_no_repeat_and_a_zigzag_is_one_line():
+    point = np.arange(400)
+    for places in (
+        np.cumsum(np.where(point // 100 % 2, 12.5, 50)) + 0j,
+        25 * point + 25j * np.abs(point % 24 - 12),
+    ):
+        grid = Geometry(shots_at(places)).arranged().grid
+        assert grid.layout().cells.tolist() == point.tolist()
