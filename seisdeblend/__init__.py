@@ -13,6 +13,7 @@ _HOMES = {
     "blend": "pipeline.blend",
     "deblend": "pipeline.run",
     "deblend_gather": "pipeline.in_memory",
+    "deblend_gathers": "pipeline.in_memory",
     "estimate_quality": "pipeline.in_memory",
     "export_segy": "pipeline.export",
     "ingest_segy": "pipeline.ingest",
@@ -26,6 +27,7 @@ __all__ = [
     "blend",
     "deblend",
     "deblend_gather",
+    "deblend_gathers",
     "estimate_quality",
     "export_segy",
     "ingest_segy",
@@ -38,7 +40,7 @@ if TYPE_CHECKING:
     from seisdeblend.errors import InputError, SeisdeblendError
     from seisdeblend.pipeline.blend import blend
     from seisdeblend.pipeline.export import export_segy
-    from seisdeblend.pipeline.in_memory import deblend_gather, estimate_quality
+    from seisdeblend.pipeline.in_memory import deblend_gather, deblend_gathers, estimate_quality
     from seisdeblend.pipeline.ingest import ingest_segy
     from seisdeblend.pipeline.report import write_report
     from seisdeblend.pipeline.run import deblend

@@ -8,7 +8,7 @@ from math import prod
 
 import numpy as np
 
-from seisdeblend.array_types import Indices, Reals, Samples, Shape
+from seisdeblend.array_types import Indices, Reals, Shape
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Panel:
     def is_grid(self) -> bool:
         return len(self.shape) == 2
 
-    def view(self, traces: Samples) -> Samples:
+    def view(self, traces: np.ndarray) -> np.ndarray:
         """The panel's part of a gather's traces, as (*shape, time). It shares their memory."""
         return traces[self.rows].reshape(*self.shape, -1)
 
@@ -65,6 +65,8 @@ class Layout:
 
     panels: tuple[Panel, ...]
     cells: Indices
+    located: bool = True
+    """Whether positions count from the receiver. They cannot if it moves, or is not located."""
 
     @property
     def cell_count(self) -> int:
@@ -80,3 +82,16 @@ class Layout:
         """Every panel, as single lines."""
         for panel in self.panels:
             yield from panel.lines()
+
+    def offsets(self) -> Reals:
+        """Each cell's distance from the receiver in metres; all zero if that is not known."""
+        places = [panel.positions for panel in self.panels if panel.positions is not None]
+        if not self.located or len(places) < len(self.panels):
+            return np.zeros(self.cell_count)
+        return np.concatenate([np.linalg.norm(place, axis=-1).ravel() for place in places])
+
+    def side_by_side(self, receivers: int) -> tuple[Panel, ...]:
+        """For so many receivers together: a grid of (receiver, point) for each line."""
+        return tuple(
+            Panel(receivers * it.first, (receivers, *it.shape), None) for it in self.lines()
+        )

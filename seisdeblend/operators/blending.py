@@ -12,11 +12,12 @@ from seisdeblend.operators.base import Operator
 from seisdeblend.operators.kernels.compile import inlined, kernel
 from seisdeblend.operators.sinc import REACH, WHOLE_SAMPLE, sinc_taps
 
+Weights = tuple[Samples, Indices]
 _Shifts = tuple[Indices, Mask, Samples]  # whole samples, whether a fraction remains, and its filter
 
 
 class Blending(Operator):
-    """b(t) = Σₛ d[cellₛ](t − startₛ). The adjoint, pseudo-deblending, gives each shot's record.
+    """b(t) = Σₛ (w d)[cellₛ](t − startₛ). The adjoint, pseudo-deblending, gives each shot's record.
 
     The model d is (cell, time), and the data b are one recording, in the same units.
 
@@ -30,6 +31,8 @@ class Blending(Operator):
     cells, cell_count
         The row of the model that each shot fires, and the number of rows. By default each
         shot has its own. A row with no shot is a hole; a row with two is a reshoot.
+    weights
+        w: an array of (row, time), and the row of it that each shot has. By default, ones.
     """
 
     def __init__(
@@ -39,6 +42,7 @@ class Blending(Operator):
         length: int,
         cells: ArrayLike | None = None,
         cell_count: int | None = None,
+        weights: Weights | None = None,
     ) -> None:
         self.starts = np.asarray(starts, np.float64)
         self.cells = np.asarray(np.arange(len(self.starts)) if cells is None else cells, np.int64)
@@ -55,10 +59,14 @@ class Blending(Operator):
         if self.between.any():
             taps[self.between] = sinc_taps((self.starts - first)[self.between])
         self._shifts = (first, self.between, taps)
+        self.weights = weights
+        self._weights = weights or (np.zeros((0, 0), np.float32), self.cells)
 
     def placed(self, rows: Indices, count: int, shots: Indices | slice = slice(None)) -> Blending:
         """The same blending, of all shots or some, for a model that keeps them in other rows."""
-        return Blending(self.starts[shots], self.model_shape[1], self.data_shape[0], rows, count)
+        weights = self.weights and (self.weights[0], self.weights[1][shots])
+        samples, length = self.model_shape[1], self.data_shape[0]
+        return Blending(self.starts[shots], samples, length, rows, count, weights)
 
     @property
     def fold(self) -> Samples:
@@ -78,12 +86,18 @@ class Blending(Operator):
 
         The traces may have margins: `lead` samples before them, and any number after.
         """
-        _blend(traces, self._span(traces, lead), self.cells, self._shifts, recording)
+        _blend(traces, self._span(traces, lead), self.cells, self._shifts, self._weights, recording)
 
     def add_pseudo_deblended(self, recording: Samples, traces: Samples, lead: int = 0) -> None:
         """Add each shot's record to its trace, in place. Shots that share a cell are averaged."""
         _pseudo_deblend(
-            recording, self._shifts, self.cells, self._shares, self._span(traces, lead), traces
+            recording,
+            self._shifts,
+            self._weights,
+            self.cells,
+            self._shares,
+            self._span(traces, lead),
+            traces,
         )
 
     def _span(self, traces: Samples, lead: int) -> tuple[int, int]:
@@ -106,7 +120,9 @@ class Blending(Operator):
     def _adjoint(self, data: Samples) -> Samples:
         traces = np.zeros(self.model_shape, np.float32)
         ones = np.ones(len(self.cells), np.float32)
-        _pseudo_deblend(data, self._shifts, self.cells, ones, self._span(traces, 0), traces)
+        _pseudo_deblend(
+            data, self._shifts, self._weights, self.cells, ones, self._span(traces, 0), traces
+        )
         return traces
 
 
@@ -142,11 +158,22 @@ def _add_filtered(source: Samples, offset: int, taps: Samples, target: Samples) 
 
 @kernel
 def _blend(
-    traces: Samples, span: tuple[int, int], cells: Indices, shifts: _Shifts, recording: Samples
+    traces: Samples,
+    span: tuple[int, int],
+    cells: Indices,
+    shifts: _Shifts,
+    weights: Weights,
+    recording: Samples,
 ) -> None:
-    first, between, taps = shifts
+    (first, between, taps), (gains, rows) = shifts, weights
+    weighted = np.empty(gains.shape[1], np.float32)
     for shot in range(len(cells)):
         trace = traces[cells[shot], span[0] : span[1]]
+        if len(gains):
+            gain = gains[rows[shot]]
+            for index in range(len(weighted)):
+                weighted[index] = gain[index] * trace[index]
+            trace = weighted
         if between[shot]:
             _add_filtered(trace, first[shot] + REACH, taps[shot, ::-1].copy(), recording)
         else:
@@ -157,15 +184,23 @@ def _blend(
 def _pseudo_deblend(
     recording: Samples,
     shifts: _Shifts,
+    weights: Weights,
     cells: Indices,
     scales: Samples,
     span: tuple[int, int],
     traces: Samples,
 ) -> None:
-    first, between, taps = shifts
+    (first, between, taps), (gains, rows) = shifts, weights
+    unweighted = np.zeros(gains.shape[1], np.float32)
     for shot in range(len(cells)):
         trace = traces[cells[shot], span[0] : span[1]]
+        record = unweighted if len(gains) else trace
         if between[shot]:
-            _add_filtered(recording, REACH - 1 - first[shot], scales[shot] * taps[shot], trace)
+            _add_filtered(recording, REACH - 1 - first[shot], scales[shot] * taps[shot], record)
         else:
-            _add(recording, -first[shot], scales[shot], trace)
+            _add(recording, -first[shot], scales[shot], record)
+        if len(gains):
+            gain = gains[rows[shot]]
+            for index in range(len(record)):
+                trace[index] += gain[index] * record[index]
+                record[index] = 0

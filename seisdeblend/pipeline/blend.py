@@ -18,8 +18,8 @@ from seisdeblend.errors import InputError, validated
 from seisdeblend.files import keeping, new_file
 from seisdeblend.ingest.logs.shot_log import read_firing_times, write_shot_log
 from seisdeblend.operators.sinc import REACH
-from seisdeblend.pipeline.engine.partition import overlapping
 from seisdeblend.pipeline.engine.stores import Survey, check_output, keeping_inputs, open_input
+from seisdeblend.problem.excerpt import overlapping
 from seisdeblend.problem.recording import shoot
 from seisdeblend.store.blocks import Block
 from seisdeblend.store.catalogue import NANOSECONDS, Catalogue

@@ -1,23 +1,16 @@
-"""The Python API for one gather in memory: checks plain arrays and hands them to a solver."""
+"""The Python API for gathers in memory."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from seisdeblend.array_types import Indices, Reals, Samples, Shape
-from seisdeblend.errors import InputError
-from seisdeblend.geometry.arrange import arrange
-from seisdeblend.geometry.grid import SourceGrid
-from seisdeblend.geometry.layout import Layout
-from seisdeblend.problem.problem import Problem
-from seisdeblend.problem.recording import Recording
-from seisdeblend.problem.time_axes import TimeAxes
+from seisdeblend.pipeline.plain_arrays import PlainArrays
 from seisdeblend.qc.estimate import estimate_snr
-from seisdeblend.solvers.common.separate import Separation, check_fit, finish, separate, solve
+from seisdeblend.solvers.common.method import Method, Separation
+from seisdeblend.solvers.defaults import choose
 from seisdeblend.solvers.registry import DEFAULT_SOLVER, configure
 
 
@@ -61,14 +54,48 @@ def deblend_gather(
     Separation
         `.deblended` is float32 and shaped like `records`, with each trace timed from its
         firing. Missing shots are rebuilt by the solvers that can, and are zero otherwise.
-        `.history` is the misfit at each iteration.
+        `.history` is the misfit at each iteration, and `.settings` has the values that were used.
     """
-    method, chosen = configure(solver, settings)
-    given = _read(records, firing_times, dt, positions, record_starts, live, lines)
-    check_fit(method, chosen, given.problem.shape)
-    found = finish(given.problem, solve(given.problem, method, chosen), chosen, given.holes)
-    parts = {name: given.restore(part) for name, part in found.parts.items()}
-    return replace(found, deblended=given.restore(found.deblended), parts=parts)
+    given = PlainArrays.of_one(records, firing_times, dt, positions, record_starts, live, lines)
+    return _separate(given, solver, settings)[0]
+
+
+def deblend_gathers(
+    records: ArrayLike,
+    firing_times: ArrayLike,
+    dt: float,
+    *,
+    positions: ArrayLike | None = None,
+    receiver_positions: ArrayLike | None = None,
+    record_starts: ArrayLike | None = None,
+    live: ArrayLike | None = None,
+    lines: ArrayLike | None = None,
+    solver: str = DEFAULT_SOLVER,
+    **settings: Any,
+) -> list[Separation]:
+    """Separate the gathers of neighbouring receivers, with windows across them where that helps.
+
+    The arguments are those of `deblend_gather`, but for these.
+
+    Parameters
+    ----------
+    records
+        (receiver, shot, time) or (receiver, line, point, time). The receivers are of one component,
+        and in their order along one cable, well or line.
+    positions, receiver_positions
+        Of the shots, and of the receivers, in metres from one origin. The second is (receiver,)
+        along a line, or (receiver, 2). Leave it out if the receivers move.
+    record_starts, live
+        As for one gather, or with the receivers as a first axis.
+
+    Returns
+    -------
+    A `Separation` for each receiver.
+    """
+    given = PlainArrays.of_many(
+        records, firing_times, dt, positions, receiver_positions, record_starts, live, lines
+    )
+    return _separate(given, solver, settings)
 
 
 def estimate_quality(
@@ -88,114 +115,31 @@ def estimate_quality(
     It is estimated with no truth, at the cost of two separations. It counts blending noise
     alone, not ambient noise, and is NaN for an all-zero gather.
     """
-    method, chosen = configure(solver, settings)
-    problem = _read(records, firing_times, dt, positions, record_starts, live, lines).problem
-    check_fit(method, chosen, problem.shape)
-    return estimate_snr(problem, separate(problem, method, chosen), method, chosen)
+    given = PlainArrays.of_one(records, firing_times, dt, positions, record_starts, live, lines)
+    method = _method(given, solver, settings)
+    return estimate_snr(method, [method.pose(given.gather(0))], 0)
 
 
-@dataclass(frozen=True)
-class _Arrays:
-    problem: Problem
-    holes: Indices
-    """The cells of the records where no shot was fired."""
-    fired: np.ndarray
-    shape: Shape
-
-    def restore(self, traces: Samples) -> Samples:
-        """Traces of the fired shots and then of the holes, in the caller's order and shape."""
-        if len(self.holes):
-            traces = traces[np.argsort(np.argsort(~self.fired, kind="stable"))]
-        return traces.reshape(self.shape)
+def _method(given: PlainArrays, solver: str, settings: dict[str, Any]) -> Method:
+    method = Method(*configure(solver, settings))
+    method.check(given.shape(method.settings))
+    method = choose(method.solver, method.settings, given.sample)
+    method.check(given.shape(method.settings))
+    return method
 
 
-def _read(
-    records: ArrayLike,
-    firing_times: ArrayLike,
-    dt: float,
-    positions: ArrayLike | None,
-    record_starts: ArrayLike | None,
-    live: ArrayLike | None,
-    lines: ArrayLike | None,
-) -> _Arrays:
-    samples = _numbers(records, "records", np.float32)
-    if samples.ndim not in (2, 3) or not samples.size:
-        raise InputError(
-            f"records must be (shot, time) or (line, point, time), not of shape {samples.shape}"
+def _separate(given: PlainArrays, solver: str, settings: dict[str, Any]) -> list[Separation]:
+    method = _method(given, solver, settings)
+    gathers = [given.gather(receiver) for receiver in range(len(given.records))]
+    wanted = {receiver: gather.holes for receiver, gather in enumerate(gathers)}
+    problems = [method.pose(gather) for gather in gathers]
+    time, used = problems[0].time, method.settings.model_dump()
+    return [
+        replace(
+            found,
+            deblended=given.restore(found.deblended[:, time.delivered]),
+            parts={name: given.restore(it[:, time.delivered]) for name, it in found.parts.items()},
+            settings=used,
         )
-    if not (isinstance(dt, int | float | np.number) and 0 < dt < np.inf):
-        raise InputError(f"dt must be the sample interval in seconds, above zero; got {dt!r}")
-    shape = samples.shape[:-1]
-    times = _per_shot(_numbers(firing_times, "firing_times"), "firing_times", shape)
-    fired = ~np.isnan(times)
-    if np.isinf(times).any() or not fired.any():
-        raise InputError("firing_times must be finite, or NaN for no shot, and hold a shot")
-    alive = fired if live is None else fired & _per_shot(np.asarray(live, bool), "live", shape)
-    starts = times
-    if record_starts is not None:
-        starts = _per_shot(_numbers(record_starts, "record_starts"), "record_starts", shape)
-        if not (np.abs(starts - times)[alive] < samples.shape[-1] * dt).all():
-            raise InputError(
-                "record_starts must lie within a record length of firing_times, on the same clock"
-            )
-    labels = None if lines is None else _per_shot(np.asarray(lines), "lines", shape)
-    whole = _grid(shape, _positions(positions, shape, fired), labels).layout(np.zeros(2))
-    shots = slice(None) if fired.all() else np.flatnonzero(fired)
-    first = times[fired].min()
-    time = TimeAxes(float(dt), samples.shape[-1])
-    records = samples.reshape(len(times), -1)[shots]
-    recording = Recording.of(
-        records, times[shots] - first, time, starts[shots] - first, alive[shots]
-    )
-    problem = Problem.of(recording, Layout(whole.panels, whole.cells[shots]), time)
-    return _Arrays(problem, whole.cells[~fired], fired, samples.shape)
-
-
-def _numbers(values: ArrayLike, name: str, dtype: type = np.float64) -> np.ndarray:
-    if np.ma.isMaskedArray(values):
-        values = np.ma.filled(np.ma.asarray(values, dtype), np.nan)
-    array = np.asarray(values)
-    if array.dtype.kind not in "fiu":
-        raise InputError(f"{name} must hold real numbers, not {array.dtype}")
-    return np.asarray(array, dtype, order="C")
-
-
-def _per_shot(values: np.ndarray, name: str, shape: Shape) -> np.ndarray:
-    if values.shape != shape:
-        raise InputError(
-            f"{name} has shape {values.shape}, but the records hold {shape} shots; "
-            "time must be the last axis of records"
-        )
-    return values.ravel()
-
-
-def _positions(positions: ArrayLike | None, shape: Shape, fired: np.ndarray) -> Reals | None:
-    if positions is None:
-        return None
-    given = _numbers(positions, "positions")
-    if given.shape == shape and len(shape) == 1:
-        given = np.stack([given, np.zeros_like(given)], axis=-1)
-    if given.shape != (*shape, 2):
-        raise InputError(f"positions has shape {given.shape}; give (shot,) or {(*shape, 2)}")
-    flat = given.reshape(-1, 2)
-    known = np.isfinite(flat).all(axis=1)
-    if not known[fired].all():
-        raise InputError(f"the position of shot {np.argmax(fired & ~known)} is not finite")
-    if known.all():
-        return flat
-    # A shot that was never fired needs no position: its place in the array gives one.
-    places = np.indices(shape).reshape(len(shape), -1).T
-    if len(shape) == 1:
-        axes = [np.interp(places[:, 0], places[known, 0], axis[known]) for axis in flat.T]
-        return np.stack(axes, axis=-1)
-    places = np.column_stack([places, np.ones(len(places))])
-    nominal = places @ np.linalg.lstsq(places[known], flat[known], rcond=None)[0]
-    return np.where(known[:, None], flat, nominal)
-
-
-def _grid(shape: Shape, positions: Reals | None, labels: np.ndarray | None) -> SourceGrid:
-    if len(shape) == 1:
-        return arrange(shape[0], positions, labels)[0]
-    rows, columns = np.indices(shape).reshape(2, -1)
-    panels = np.zeros_like(rows) if labels is None else np.unique(labels, return_inverse=True)[1]
-    return SourceGrid(panels, rows, columns, positions)
+        for found in method.separate(problems, wanted)
+    ]

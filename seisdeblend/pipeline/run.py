@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterable
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -19,19 +19,25 @@ from seisdeblend.deploy.versions import versions
 from seisdeblend.deploy.workers import Workers
 from seisdeblend.errors import CorruptStoreError, InputError, RunError, listed, validated
 from seisdeblend.pipeline.engine.dispatch import check_records, solve_pending
+from seisdeblend.pipeline.engine.grouping import close_lines
 from seisdeblend.pipeline.engine.ledger import Status
+from seisdeblend.pipeline.engine.load import Shooting
 from seisdeblend.pipeline.engine.plan import TILE_SIZE, RunPlan
-from seisdeblend.pipeline.engine.samples import choose_receivers
+from seisdeblend.pipeline.engine.samples import choose_receivers, sample_of
 from seisdeblend.pipeline.engine.scores import check_truth, score
-from seisdeblend.pipeline.engine.solve import Run
+from seisdeblend.pipeline.engine.solve import Run, stored_settings
 from seisdeblend.pipeline.engine.stores import check_output, open_input
 from seisdeblend.pipeline.summary import describe_failures
+from seisdeblend.solvers.common.method import Method
+from seisdeblend.solvers.defaults import choose
 from seisdeblend.solvers.registry import DEFAULT_SOLVER, SOLVERS, configure
 from seisdeblend.store.checksums import checksum
 from seisdeblend.store.dataset import DatasetSurvey, open_survey
-from seisdeblend.store.location import PathOrUrl
+from seisdeblend.store.dataset_reader import DatasetReader
+from seisdeblend.store.location import Location, PathOrUrl
 from seisdeblend.store.result_store import ResultStore
 from seisdeblend.store.segy_archive import SegyArchive
+from seisdeblend.store.store import kind_at
 from seisdeblend.store.survey_store import SurveyStore
 
 if TYPE_CHECKING:
@@ -128,18 +134,38 @@ class PlannedRun:
                 f"{solver} cannot be split by frequency, as it works on whole traces. Use "
                 f"{listed(able)}, or share out huge gathers with --tile-size."
             )
+        if self.options.rebuild and not self.solver.rebuilds:
+            raise InputError(f"{solver} cannot rebuild missing shots; use fk, for one")
         self.survey = open_input(survey)
-        stored = self.survey if isinstance(self.survey, SurveyStore) else None
-        self.plan = RunPlan.of(
-            self.survey.catalogue,
-            self.solver,
-            self.settings,
+        self._shooting, self._geometry = Shooting.of(self.survey.catalogue)
+        self._stored = self.survey if isinstance(self.survey, SurveyStore) else None
+        self._live = fullest_gather(self._stored) if self._stored else None
+        self._begun: ResultStore | None = None
+        self.wanted = choose_receivers(self.survey.catalogue.receivers.numbers, receivers)
+
+    @cached_property
+    def plan(self) -> RunPlan:
+        """Defaults are chosen from a sample of the survey, unless the run has begun before."""
+        settings, survey = self.settings, self.survey
+        lines = close_lines(survey.catalogue.receivers, settings.asked_receivers())
+        if self._begun:
+            method = Method(*stored_settings(self._begun))
+        else:
+            reader = DatasetReader(survey) if isinstance(survey, DatasetSurvey) else survey
+            method = choose(
+                self.solver, settings, partial(sample_of, reader, self._shooting, lines)
+            )
+        archive = SegyArchive(self._stored).attributes if self._stored else {}
+        return RunPlan.of(
+            self._shooting,
+            self._geometry,
+            method,
+            lines,
             tile_size=self.options.tile_size,
             rebuild=self.options.rebuild,
-            live=fullest_gather(stored) if stored else None,
-            last_record=SegyArchive(stored).attributes.get("last_record", 0) if stored else 0,
+            live=self._live,
+            last_record=archive.get("last_record", 0),
         )
-        self.wanted = choose_receivers(self.survey.catalogue.receivers.numbers, receivers)
 
     def describe(self, cluster: Cluster) -> str:
         """The plan, and the job script if there is one. Refuses a cluster that cannot run it."""
@@ -159,6 +185,8 @@ class PlannedRun:
     ) -> ResultStore:
         clean = None if truth is None else check_truth(truth, self.survey.catalogue)
         visible = check_output(output, self.survey, clean)
+        if not overwrite and kind_at(Location.of(output)) == ResultStore.kind:
+            self._begun = ResultStore.open(output, complete=False)
         task_bytes = 0.0 if self._in_bands else self.plan.task_bytes
         if client is None or isinstance(client, Cluster):
             client, task_bytes = self._fit(client or Cluster())
@@ -225,12 +253,20 @@ class PlannedRun:
     def _recipe(self) -> dict[str, Any]:
         survey = self.survey
         described = checksum(*(values for _, values, _ in survey.catalogue.variables().values()))
+        # Without defaults, so that a release with a new setting can finish an older run.
+        settings = self.settings.model_dump(mode="json", exclude_defaults=True)
+        if self._begun:  # to name a value that the run is using anyway changes nothing
+            attributes = self._begun.attributes
+            used, named = attributes["settings"], attributes["recipe"]["settings"]
+            settings = {k: v for k, v in settings.items() if k in named or used.get(k) != v}
+        heard = self._shooting.heard(self._live).mean() if self._live is not None else 1
+        _, shots, samples = self.plan.catalogue.shape
+        is_large = 4 * shots * samples * heard > self.options.tile_size
         return {
             "survey": f"{survey.identity}-{described:08x}",
             "solver": self.solver.name,
-            # Without defaults, so that a release with a new setting can finish an older run.
-            "settings": self.settings.model_dump(mode="json", exclude_defaults=True),
-            "tile_size": self.options.tile_size if self.plan.tile_count > 1 else None,
+            "settings": settings,
+            "tile_size": self.options.tile_size if is_large and self.plan.tile_count > 1 else None,
             "rebuild": self.options.rebuild,
         }
 
@@ -240,13 +276,13 @@ class PlannedRun:
             survey = survey.save(result.location / "input")
         attributes = result.link_to(survey) | {
             "solver": self.solver.name,
-            "settings": self.settings.model_dump(mode="json"),
+            "settings": plan.method.settings.model_dump(mode="json"),
             "rebuild": self.options.rebuild,
             "geometry": plan.geometry,
             "versions": versions(),
         }
-        grid = plan.shooting.grid
-        result.create(plan.catalogue, plan.chunking, grid, plan.tiles, attributes)
+        grid, choices = plan.shooting.grid, (plan.grouping, plan.method.amplitudes)
+        result.create(plan.catalogue, plan.chunking, grid, plan.tiles, choices, attributes)
 
 
 def fullest_gather(survey: SurveyStore) -> Mask | None:

@@ -9,7 +9,9 @@ import numpy as np
 
 from seisdeblend.errors import listed
 from seisdeblend.pipeline.engine.ledger import Ledger
+from seisdeblend.pipeline.engine.solve import stored_settings
 from seisdeblend.qc.verdict import Assessment
+from seisdeblend.solvers.defaults import describe_method
 from seisdeblend.store.result_store import ResultStore
 
 _MOST_CAUSES = 20
@@ -23,6 +25,8 @@ def summarise(result: ResultStore) -> str:
     rows = {
         "Deblended": f"{done:,} of {total:,} gathers with {result.attributes['solver']}, "
         f"in {seconds:,.1f} s of solver time",
+        "Method": describe_method(stored_settings(result)[1]),
+        **_raw_faults(result),
         "Residual": f"{found.median('residual'):.2%} (median)",
         "Leakage": f"{found.median('leakage'):.3f} (median; 0 is best)",
     }
@@ -39,6 +43,25 @@ def summarise(result: ResultStore) -> str:
     if done < total:
         lines.append("The result is incomplete until the other gathers are run.")
     return "\n".join(lines)
+
+
+def _raw_faults(result: ResultStore) -> dict[str, str]:
+    table, rows = result.measures, {}
+    if drifting := np.count_nonzero(table.drift > 0):
+        rows["Drift"] = (
+            f"an offset or a slow drift was set aside on {_gathers(drifting)}, up to "
+            f"{np.nanmax(table.drift):.0%} of the RMS; it is in the difference"
+        )
+    if clipped := np.count_nonzero(table.clipped > 0):
+        rows["Clipped"] = (
+            f"up to {100 * np.nanmax(table.clipped):.2g}% of the samples, on {_gathers(clipped)}; "
+            "they were taken as bounds"
+        )
+    return rows
+
+
+def _gathers(count: int | np.integer) -> str:
+    return f"{count:,} gather{'s' * (int(count) != 1)}"
 
 
 def describe_status(result: ResultStore) -> str:

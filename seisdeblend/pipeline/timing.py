@@ -17,10 +17,10 @@ from seisdeblend.deploy.workers import Workers
 from seisdeblend.errors import InputError
 from seisdeblend.files import new_file
 from seisdeblend.ingest.logs.shot_log import write_shot_log
-from seisdeblend.pipeline.engine.load import Shooting, read_input
-from seisdeblend.pipeline.engine.samples import spread_over
+from seisdeblend.pipeline.engine.load import read_input
 from seisdeblend.pipeline.engine.solve import Run
 from seisdeblend.pipeline.engine.stores import keeping_inputs
+from seisdeblend.problem.excerpt import spread_over
 from seisdeblend.qc.timing import TimingErrors, correlate, lags
 from seisdeblend.store.catalogue import NANOSECONDS, Catalogue
 from seisdeblend.store.location import PathOrUrl
@@ -110,8 +110,10 @@ def _correlate(
     own = (run.result.tiles[given.shots] == tile) & given.records.live
     if not own.any():
         return given.shots[own], np.zeros((0, 2 * reach + 3))
-    shooting = Shooting(_corrected(run.shooting.catalogue, applied), run.shooting.grid)
-    return given.shots[own], correlate(shooting.problem(given)[0], reach)[own]
+    shooting = replace(run.shooting, catalogue=_corrected(run.shooting.catalogue, applied))
+    (gather,) = shooting.gathers([given])
+    assert gather
+    return given.shots[own], correlate(run.method.pose(gather), reach)[own]
 
 
 def _corrected(catalogue: Catalogue, seconds: Reals) -> Catalogue:

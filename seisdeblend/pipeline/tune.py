@@ -15,13 +15,16 @@ from seisdeblend.deploy.connect import connect
 from seisdeblend.deploy.settings import Cluster
 from seisdeblend.deploy.workers import Workers
 from seisdeblend.errors import InputError
-from seisdeblend.pipeline.engine.load import Shooting, read_input
-from seisdeblend.pipeline.engine.samples import patch, spread_over
-from seisdeblend.problem.problem import Problem
+from seisdeblend.pipeline.engine.grouping import Neighbourhoods, close_lines, group, halo_of
+from seisdeblend.pipeline.engine.load import Shooting
+from seisdeblend.pipeline.engine.samples import read_patch, sample_of
+from seisdeblend.problem.excerpt import spread_over
+from seisdeblend.problem.gather import Gather
 from seisdeblend.qc.estimate import estimate_snr
 from seisdeblend.qc.measures import Energies
 from seisdeblend.qc.verdict import MANY_BURSTS
-from seisdeblend.solvers.common.separate import check_fit, separate
+from seisdeblend.solvers.common.method import Method
+from seisdeblend.solvers.defaults import choose
 from seisdeblend.solvers.registry import configure, find_solver
 from seisdeblend.store.location import PathOrUrl
 from seisdeblend.store.survey_store import SurveyStore
@@ -100,7 +103,7 @@ def tune(
     candidates = spread_over(np.arange(store.catalogue.shape[0]), 4 * gathers)
     alive = np.array([row for row in candidates if store.live(row).any()])
     with connect(client, [store.location]) as workers:
-        measure = partial(_measure, workers, store, shooting, spread_over(alive, gathers))
+        measure = _Bench(workers, store, shooting, spread_over(alive, gathers)).measure
         baseline = _starting_point(starts[0], measure)
         firsts = [baseline, *measure(starts[1:])]
         trials = list(firsts)
@@ -139,48 +142,70 @@ def _combination(first: Trial, singles: Sequence[Trial]) -> list[Trial]:
     return [Trial(first.solver, settings)] if is_new else []
 
 
-def _measure(
-    workers: Workers,
-    store: SurveyStore,
-    shooting: Shooting,
-    receivers: list[int],
-    trials: Sequence[Trial],
-) -> list[Trial]:
-    pairs = [(trial, receiver) for trial in trials for receiver in receivers]
-    outcomes = iter(workers.map(partial(_try, store, shooting), pairs, "trying settings"))
-    measured = []
-    for trial in trials:
-        runs = [next(outcomes) for _ in receivers]
-        refusal = next((run.refusal for run in runs if run.refusal), "")
-        if not (runs := [run for run in runs if np.isfinite(run.score)]) or refusal:
-            measured.append(replace(trial, refusal=refusal or "the sampled gathers hold no signal"))
-            continue
-        seconds, bursts = np.median([(run.seconds, run.bursts) for run in runs], axis=0)
-        measured.append(
-            Trial(trial.solver, trial.settings, [run.score for run in runs], seconds, bursts)
-        )
-    return measured
+class _Bench:
+    """Runs trials on the same few gathers, each with the defaults that `run` would choose."""
+
+    def __init__(
+        self, workers: Workers, store: SurveyStore, shooting: Shooting, receivers: list[int]
+    ) -> None:
+        self._workers, self._store, self._shooting = workers, store, shooting
+        self._receivers = receivers
+
+    def measure(self, trials: Sequence[Trial]) -> list[Trial]:
+        store, shooting = self._store, self._shooting
+        methods = self._workers.map(partial(_choose, store, shooting), trials, "choosing defaults")
+        cases = [
+            (trial, *method, receiver)
+            for trial, method in zip(trials, methods, strict=True)
+            for receiver in self._receivers
+        ]
+        outcomes = iter(self._workers.map(partial(_try, store, shooting), cases, "trying settings"))
+        return [_combined(trial, [next(outcomes) for _ in self._receivers]) for trial in trials]
 
 
-def _try(store: SurveyStore, shooting: Shooting, pair: tuple[Trial, int]) -> Trial:
-    trial, receiver = pair
-    within = patch(shooting, store.live(receiver), _PATCH_SAMPLES)
-    return try_on(shooting.problem(read_input(store, shooting, receiver, within))[0], trial)
+def _combined(trial: Trial, runs: list[Trial]) -> Trial:
+    refusal = next((run.refusal for run in runs if run.refusal), "")
+    if not (runs := [run for run in runs if np.isfinite(run.score)]) or refusal:
+        return replace(trial, refusal=refusal or "the sampled gathers hold no signal")
+    seconds, bursts = np.median([(run.seconds, run.bursts) for run in runs], axis=0)
+    return Trial(trial.solver, trial.settings, [run.score for run in runs], seconds, bursts)
 
 
-def try_on(problem: Problem, trial: Trial) -> Trial:
-    """A trial with its score on one gather."""
+def _choose(store: SurveyStore, shooting: Shooting, trial: Trial) -> tuple[Method, Neighbourhoods]:
+    solver, settings = configure(trial.solver, trial.settings)
+    lines = close_lines(store.catalogue.receivers, settings.asked_receivers())
+    method = choose(solver, settings, partial(sample_of, store, shooting, lines))
+    window, count = method.settings.reach().receivers, store.catalogue.shape[0]
+    grouping = group(count, lines if window > 1 else [], count, tall=False)[0]
+    return method, Neighbourhoods(grouping, halo_of(window))
+
+
+def _try(
+    store: SurveyStore, shooting: Shooting, case: tuple[Trial, Method, Neighbourhoods, int]
+) -> Trial:
+    trial, method, neighbourhoods, receiver = case
+    members = neighbourhoods.around(receiver)
+    shooting = replace(shooting, tail=method.settings.reach().tail)
+    gathers = read_patch(store, shooting, members, _PATCH_SAMPLES / len(members))
+    return try_on(gathers, members.index(receiver), method, trial)
+
+
+def try_on(gathers: Sequence[Gather | None], at: int, method: Method, trial: Trial) -> Trial:
+    """A trial with its score on one of some neighbouring gathers."""
+    problems = method.pose_each(gathers)
+    if not (problem := problems[at]):
+        return trial
     try:
-        solver, settings = configure(trial.solver, trial.settings)
-        check_fit(solver, settings, problem.shape)
+        method.check(problem.shape)
     except InputError as error:
         return replace(trial, refusal=str(error))
     began = time.thread_time()
-    deblended = separate(problem, solver, settings)
-    seconds = time.thread_time() - began
-    ordered = deblended[np.argsort(problem.layout.cells, kind="stable")]
+    (found,) = method.separate(problems, {at: None})
+    seconds = (time.thread_time() - began) / len(problems)
+    order = np.argsort(problem.layout.cells, kind="stable")
+    ordered = np.ascontiguousarray(found.deblended[order, problem.time.delivered])
     bursts = Energies.of(ordered, ordered, problem.time.interval).bursts()
-    score = estimate_snr(problem, deblended, solver, settings)
+    score = estimate_snr(method, problems, at)
     return replace(trial, scores=[score], seconds=seconds, bursts=bursts)
 
 

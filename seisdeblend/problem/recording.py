@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from seisdeblend.array_types import Mask, Reals, Samples
+from seisdeblend.array_types import Indices, Mask, Reals, Samples
 from seisdeblend.operators.blending import Blending
 from seisdeblend.operators.kernels.compile import kernel
 from seisdeblend.operators.sinc import REACH
@@ -24,6 +24,12 @@ class Recording:
     recorded: Mask
     onsets: Reals
     """For each shot, the sample at which its solved trace begins, fraction included."""
+    spells: Indices = field(default_factory=lambda: np.zeros(1, np.int64))
+    """The first sample of each spell. The time between two is not to scale."""
+    clipped: tuple[Indices, Indices] = (np.zeros(0, np.int64),) * 2
+    """The samples at which the signal was above full scale, and below it."""
+    drift: float = 0.0
+    """The RMS of the trend that was set aside, relative to the RMS with it."""
 
     @classmethod
     def of(
@@ -42,10 +48,11 @@ class Recording:
         """
         live = np.ones(len(records), bool) if live is None else live
         starts = firing_times + time.delay if record_starts is None else record_starts
-        onsets, starts, length = _close_silences(
+        onsets, starts, edges = _close_silences(
             (firing_times + time.start) / time.interval, starts / time.interval, live, time
         )
-        return cls(*_average(records, Blending(starts, time.recorded, length), live), onsets)
+        placing = Blending(starts, records.shape[1], int(edges[-1]))
+        return cls(*_average(records, placing, live), onsets, edges[:-1])
 
 
 def shoot(traces: Samples, firings: Reals, recorded: np.ndarray) -> Samples:
@@ -54,7 +61,8 @@ def shoot(traces: Samples, firings: Reals, recorded: np.ndarray) -> Samples:
     `firings` are in samples of the recorder, and each record begins at the nearest of those.
     """
     samples, live = traces.shape[-1], np.ones(len(firings), bool)
-    onsets, starts, length = _close_silences(firings, np.rint(firings), live, TimeAxes(1, samples))
+    onsets, starts, edges = _close_silences(firings, np.rint(firings), live, TimeAxes(1, samples))
+    length = int(edges[-1])
     fire, record = Blending(onsets, samples, length), Blending(starts[recorded], samples, length)
     return np.stack([record.adjoint(fire.forward(gather)) for gather in traces])
 
@@ -66,14 +74,15 @@ def delayed(trace: Samples, samples: float) -> Samples:
 
 def _close_silences(
     onsets: Reals, starts: Reals, live: Mask, time: TimeAxes
-) -> tuple[Reals, Reals, int]:
+) -> tuple[Reals, Reals, Indices]:
     """Place onsets and record starts, given in samples, on a recording without silences.
 
-    Each spell of overlapping shots has its own sample grid, that of its first live record.
+    Each spell of overlapping shots has its own sample grid, that of its first live record. Also
+    gives the edges of the spells.
     """
     starts = np.where(live, starts, onsets)
     begins = np.minimum(onsets, starts) - REACH
-    ends = np.maximum(onsets + time.solved, starts + time.recorded) + REACH
+    ends = np.maximum(onsets + time.solved, starts + time.recorded + time.tail) + REACH
     order = np.argsort(begins, kind="stable")
     reached = np.maximum.accumulate(ends[order])
     opens = np.concatenate([[True], begins[order][1:] >= reached[:-1]])
@@ -85,7 +94,7 @@ def _close_silences(
     origins = anchors - np.ceil(anchors - begins[order][heads] - 1e-6)
     lengths = np.ceil(reached[np.append(heads[1:], len(order)) - 1] - origins - 1e-6)
     shifts = (np.cumsum(lengths) - lengths - origins)[spells]
-    return onsets + shifts, starts + shifts, int(lengths.sum())
+    return onsets + shifts, starts + shifts, np.append(0, np.cumsum(lengths)).astype(np.int64)
 
 
 def _average(records: Samples, placing: Blending, live: Mask) -> tuple[Samples, Mask]:

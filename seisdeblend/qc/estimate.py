@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from seisdeblend.array_types import Samples
+from seisdeblend.array_types import Reals
 from seisdeblend.problem.problem import Problem
-from seisdeblend.solvers.common.separate import separate
-from seisdeblend.solvers.contract import Settings, Solver
+from seisdeblend.solvers.common.method import Method
 
 _CEILING = 140.0  # dB; float32 resolves no more
 
@@ -26,36 +26,32 @@ def energy(samples: np.ndarray) -> float:
     return float(np.einsum("i,i->", flat, flat, dtype=np.float64))
 
 
-def repeatability(
-    problem: Problem, deblended: Samples, solver: Solver[Any], settings: Settings
-) -> float:
-    """How well, in dB, the solver recovers its own result once that is blended anew.
+def estimate_snr(method: Method, problems: Sequence[Problem | None], at: int) -> float:
+    """The signal-to-noise ratio in dB that a method reaches on one of some neighbours.
 
-    The firing intervals are taken in reverse, which keeps the fold and the dither and moves all
-    of the interference.
+    The result is blended anew and separated again. It is easier to separate than the truth was,
+    since part of what the solver finds hard has gone from it. That flattery is about 3 dB for poor
+    separations, and fades for good ones.
     """
-    starts = problem.blending.starts
-    order = np.argsort(starts, kind="stable")
-    reversed_starts = np.empty_like(starts)
-    reversed_starts[order] = starts.min() + starts.max() - starts[order][::-1]
-    again = separate(problem.refired(deblended, reversed_starts), solver, settings)
-    again -= deblended
-    return decibels(energy(deblended), energy(again))
-
-
-def estimate_snr(
-    problem: Problem, deblended: Samples, solver: Solver[Any], settings: Settings
-) -> float:
-    """The signal-to-noise ratio in dB of a (shot, time) result, without the truth.
-
-    A result is easier to separate than the truth was, since part of what the solver finds hard
-    has gone from it. That flattery is about 3 dB for poor separations, and fades for good ones.
-    """
-    if not settings.add_residual:
-        # The coherent part alone would be recovered almost perfectly, however much it has lost.
-        deblended = deblended.copy()
-        by_shot = problem.by_shot()
-        residual = problem.recording * np.float32(problem.scale) - by_shot.blend(deblended)
-        by_shot.back_project(residual, deblended)
-    raw = repeatability(problem, deblended, solver, settings)
+    present = [place for place, problem in enumerate(problems) if problem]
+    # The coherent part alone would be recovered almost perfectly, however much it has lost.
+    whole = replace(method, settings=method.settings.model_copy(update={"add_residual": True}))
+    results = dict(zip(present, (it.deblended for it in whole.separate(problems)), strict=True))
+    refired = [
+        problem and problem.refired(results[place], _reversed_waits(problem.blending.starts))
+        for place, problem in enumerate(problems)
+    ]
+    if not (problem := problems[at]):
+        return np.nan
+    (again,) = method.separate(refired, {at: None})
+    live = problem.by_shot().known().any(axis=1)
+    first, second = (it[live, problem.time.delivered] for it in (results[at], again.deblended))
+    raw = decibels(energy(first), energy(second - first))
     return float(raw - np.clip(4.4 - 0.07 * raw, 0, 3.3))
+
+
+def _reversed_waits(onsets: Reals) -> Reals:
+    """That keeps the blending fold and the dither, and moves all of the interference."""
+    order, moved = np.argsort(onsets, kind="stable"), np.empty_like(onsets)
+    moved[order] = onsets.min() + onsets.max() - onsets[order][::-1]
+    return moved

@@ -20,6 +20,17 @@ class ResourceEstimate:
     seconds: float
 
 
+@dataclass(frozen=True)
+class Reach:
+    """What a solver's settings ask of the problem that it is given."""
+
+    tail: float = 0.0
+    """Seconds to solve for past the end of each record."""
+    amplitude_power: float = 0.0
+    receivers: int = 1
+    """In a window. With more than one, the solver must take several receivers' problem."""
+
+
 class Settings(BaseModel):
     """The base of every solver's settings. Units are physical; None means "from the data"."""
 
@@ -31,9 +42,24 @@ class Settings(BaseModel):
         description="Share what is left unexplained among the shots, so that the result blends "
         "back to the recording and weak events are kept. False gives the coherent part alone.",
     )
+    remove_drift: bool = Field(
+        True,
+        description="Set aside an offset and a drift below about 0.2 Hz, where a recording has "
+        "them. They end up in the difference.",
+    )
+    unclip: bool = Field(
+        True, description="Take samples at full scale as bounds on the signal, not as its values."
+    )
 
     trials: ClassVar[Sequence[Mapping[str, Any]]] = ()
     """Changes to the defaults that `tune` tries."""
+
+    def reach(self) -> Reach:
+        return Reach()
+
+    def asked_receivers(self) -> int | None:
+        """The receivers that a window is to span; None if the data are to decide."""
+        return 1
 
     def resources(self, shape: ProblemShape) -> ResourceEstimate:
         """What these settings need on such a gather. Raises `InputError` if they cannot work.
@@ -41,6 +67,21 @@ class Settings(BaseModel):
         It is called before any work starts. Memory is the solver's own, without its input.
         """
         return ResourceEstimate(bytes=16 * shape.unknowns, seconds=1e-6 * shape.unknowns)
+
+
+class TailSettings(Settings):
+    """For solvers that invert through the blending operator, and so can model a longer trace."""
+
+    tail: float | None = Field(
+        None,
+        ge=0,
+        le=1000,
+        description="Seconds to solve for past the end of each record, where later records hear "
+        "the earth ring on. By default half a record or a whole one if it does, and else 0.",
+    )
+
+    def reach(self) -> Reach:
+        return Reach(self.tail or 0.0)
 
 
 @dataclass(frozen=True)

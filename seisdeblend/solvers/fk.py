@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from math import prod
 from typing import Any
 
@@ -10,31 +9,45 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from seisdeblend.array_types import Samples, Shape
-from seisdeblend.geometry.layout import Panel
 from seisdeblend.operators.fourier import SHORTEST_SPACE, SHORTEST_TIME, FourierShrinkage
 from seisdeblend.operators.kernels.lanes import FLOATS, allocate
 from seisdeblend.problem.problem import Problem, ProblemShape
 from seisdeblend.problem.spectrum import dominant_frequency, nearest_power_of_two
 from seisdeblend.solvers.common.bursts import BurstWeighting
+from seisdeblend.solvers.common.frames import USUAL_SHOTS, Frame
 from seisdeblend.solvers.common.inversion import (
     InversionSettings,
     ThresholdSchedule,
     extrapolate,
     invert,
 )
-from seisdeblend.solvers.contract import ResourceEstimate, Solution, Solver
+from seisdeblend.solvers.contract import Reach, ResourceEstimate, Solution, Solver
 
 _PERIODS_IN_WINDOW = 6.3
 _Pass = list[tuple[slice, FourierShrinkage]]  # each frame's rows, and its windows of one size
 
 
 class FkSettings(InversionSettings):
-    window_shots: int = Field(
-        32,
+    window_shots: int | None = Field(
+        None,
         ge=SHORTEST_SPACE,
         le=1024,
         description="Shots along a line in a window, rounded to a power of two. Fewer suit curved "
-        "events.",
+        "events, and more suit dense shooting. By default from 16 to 128.",
+    )
+    window_receivers: int | None = Field(
+        None,
+        ge=1,
+        le=64,
+        description="Neighbouring receivers in a window; 1 solves each alone. By default 8 or 16 "
+        "where they are close enough to be coherent. Windows then span one source line.",
+    )
+    amplitude_power: float | None = Field(
+        None,
+        ge=0,
+        le=0.5,
+        description="Each sample is weighted by its expected power to this power; 0 turns the "
+        "amplitude model off. By default up to 0.2, where a few traces hold most of the energy.",
     )
     window_lines: int = Field(
         32, ge=1, le=1024, description="Lines in a window on a grid; 1 solves line by line."
@@ -69,16 +82,31 @@ class FkSettings(InversionSettings):
         robust = str(values.get("robust")).lower() in ("true", "t", "yes", "y", "on", "1")
         return {"add_residual": False, **values} if robust else values
 
+    def reach(self) -> Reach:
+        return Reach(self.tail or 0.0, self.amplitude_power or 0.0, self.window_receivers or 1)
+
+    def asked_receivers(self) -> int | None:
+        return self.window_receivers
+
     def resources(self, shape: ProblemShape) -> ResourceEstimate:
-        panels, time = self.panels(shape), SHORTEST_TIME * 2
-        padded = [_Frame.around(panel, shape.time.solved, self, time).shape for panel in panels]
+        padded = [frame.shape for frame in self.frames(shape, 2 * SHORTEST_TIME)]
         work = sum(prod(frame) * (4e-9 if len(frame) == 2 else 12e-9) for frame in padded)
+        weights = 4 * shape.unknowns * bool(self.amplitude_power) * (1 + (shape.receivers > 1))
         return ResourceEstimate(
-            10 * sum(map(prod, padded)), work * self.planned_iterations(shape.blending_fold)
+            10 * sum(map(prod, padded)) + weights,
+            work * self.planned_iterations(shape.blending_fold),
         )
 
-    def panels(self, shape: ProblemShape) -> list[Panel]:
-        return list(shape.layout.lines() if self.window_lines == 1 else shape.layout.panels)
+    def window_samples(self, problem: Problem) -> int:
+        seconds = self.window_time or _PERIODS_IN_WINDOW / dominant_frequency(problem)
+        return nearest_power_of_two(seconds / problem.time.interval)
+
+    def frames(self, shape: ProblemShape, samples: int) -> list[Frame]:
+        """For windows of so many samples."""
+        across = self.reach().receivers if shape.receivers > 1 else self.window_lines
+        window = (across, self.window_shots or USUAL_SHOTS, samples)
+        panels = shape.layout.lines() if across == 1 else shape.layout.panels
+        return [Frame.around(panel.shape, shape.time.solved, window) for panel in panels]
 
 
 def solve(problem: Problem, settings: FkSettings) -> Solution:
@@ -87,62 +115,23 @@ def solve(problem: Problem, settings: FkSettings) -> Solution:
     Each iteration honours the recording, and then shrinks c by max(0, 1 − λ²/|c|²), with a
     threshold λ that falls from near the largest coefficient to below the weakest signal.
     """
-    period = 1 / dominant_frequency(problem)
-    seconds = settings.window_time or _PERIODS_IN_WINDOW * period
-    model = _SparseTraces(problem, settings, nearest_power_of_two(seconds / problem.time.interval))
+    model = _SparseTraces(problem, settings)
     schedule = ThresholdSchedule.falling(problem, model, settings)
-    weighting = BurstWeighting(problem, period) if settings.robust else None
+    weighting = (
+        BurstWeighting(problem, 1 / dominant_frequency(problem)) if settings.robust else None
+    )
     return invert(problem, model, schedule, weighting)
-
-
-@dataclass(frozen=True)
-class _Frame:
-    """A panel with margins. The estimate runs free in them, so events need not end at an edge."""
-
-    panel: Panel
-    shape: Shape
-    window: Shape
-
-    @classmethod
-    def around(cls, panel: Panel, samples: int, settings: FkSettings, time: int) -> _Frame:
-        wanted = (settings.window_lines, settings.window_shots)[-len(panel.shape) :]
-        axes = [
-            _fit(length, size, SHORTEST_SPACE, margins=True)
-            for length, size in zip(panel.shape, wanted, strict=True)
-        ]
-        shape, window = zip(*axes, _fit(samples, time, SHORTEST_TIME, margins=False), strict=True)
-        return cls(panel, shape, window)
-
-    def halved(self) -> Shape:
-        *space, time = self.window
-        return (*(max(SHORTEST_SPACE, size // 2) for size in space), max(SHORTEST_TIME, time // 2))
-
-    def rows(self) -> np.ndarray:
-        """The row of each of the panel's cells."""
-        pairs = zip(self.shape, self.panel.shape, strict=False)
-        inner = tuple(
-            slice((outer - length) // 2, (outer + length) // 2) for outer, length in pairs
-        )
-        return np.arange(prod(self.shape[:-1])).reshape(self.shape[:-1])[inner].ravel()
-
-
-def _fit(length: int, wanted: int, least: int, margins: bool) -> tuple[int, int]:
-    """An axis's padded length and window size. The window is never much longer than the axis."""
-    size = max(least, min(nearest_power_of_two(wanted), 1 << int(np.ceil(np.log2(length)))))
-    half = size // 2
-    return max(size, -(-(length + margins * half) // half) * half), size
 
 
 class _SparseTraces:
     """The estimate as traces, frame after frame, in the two buffers that momentum needs."""
 
-    def __init__(self, problem: Problem, settings: FkSettings, time: int) -> None:
+    def __init__(self, problem: Problem, settings: FkSettings) -> None:
         self._samples = problem.time.solved
         self._cycle: list[_Pass] = [[] for _ in range(1 + settings.alternate)]
         shared: dict[tuple[Shape, Shape], FourierShrinkage] = {}
         rows, first = [], 0
-        for panel in settings.panels(problem.shape):
-            frame = _Frame.around(panel, problem.time.solved, settings, time)
+        for frame in settings.frames(problem.shape, settings.window_samples(problem)):
             for turn, window in zip(self._cycle, (frame.window, frame.halved()), strict=False):
                 if (frame.shape, window) not in shared:
                     shared[frame.shape, window] = FourierShrinkage(frame.shape, window)

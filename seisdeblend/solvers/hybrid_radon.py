@@ -35,7 +35,7 @@ from seisdeblend.solvers.common.local_radon import (
 )
 from seisdeblend.solvers.common.local_windows import LocalWindow
 from seisdeblend.solvers.common.optimisers import irls
-from seisdeblend.solvers.contract import ResourceEstimate, Solution, Solver
+from seisdeblend.solvers.contract import ResourceEstimate, Solution, Solver, TailSettings
 
 _MOVEOUTS = {"linear": CONICAL, "hyperbolic": HYPERBOLIC}
 
@@ -44,7 +44,7 @@ Family = tuple[float, Range]
 """An apex, and the slownesses of the curves that have it."""
 
 
-class HybridSettings(RadonSettings):
+class HybridSettings(RadonSettings, TailSettings):
     window_shots: WindowShots = 20
     basis: Literal["hybrid", "linear", "hyperbolic"] = Field(
         "hybrid", description="Both kinds of event, or one alone."

@@ -14,6 +14,8 @@ MEANINGS = {
     "residual": "RMS that the coherent signal leaves unexplained, relative to the recording's",
     "leakage": "mean local correlation of what was kept with what was removed",
     "bursts": "share of the result's energy that stands far above its neighbours",
+    "drift": "RMS of the offset and drift that were set aside, relative to the recording's",
+    "clipped": "share of the recorded samples that stand at full scale",
     "iterations": "iterations of the solver",
     "seconds": "time spent solving",
     "estimated_snr": "signal-to-noise ratio in dB, estimated without the truth, on a sample",
@@ -32,6 +34,8 @@ class Measures:
     iterations: float
     seconds: float
     convergence: list[float]
+    drift: float = 0.0
+    clipped: float = 0.0
 
     @classmethod
     def combined(cls, parts: Sequence[Measures], weights: Sequence[float]) -> Measures:
@@ -56,6 +60,8 @@ class MeasureTable:
     iterations: Reals
     seconds: Reals
     convergence: Reals
+    drift: Reals
+    clipped: Reals
     estimated_snr: Reals
     snr: Reals
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,9 +12,11 @@ import numpy as np
 from seisdeblend.array_types import Indices, Mask, Reals, Samples
 from seisdeblend.errors import InputError
 from seisdeblend.geometry.grid import SourceGrid
+from seisdeblend.problem.amplitudes import AmplitudeModel
 from seisdeblend.store.blocks import Block, Chunking
 from seisdeblend.store.catalogue import Catalogue
 from seisdeblend.store.checksums import checksum
+from seisdeblend.store.choices import Grouping, save_choices
 from seisdeblend.store.lost_survey import lost_survey
 from seisdeblend.store.measures import CONVERGENCE_POINTS, MEANINGS, Measures, MeasureTable
 from seisdeblend.store.shards import write_whole_file
@@ -72,6 +74,7 @@ class ResultStore(Store):
         chunking: Chunking,
         grid: SourceGrid,
         tiles: Indices,
+        choices: tuple[Grouping, AmplitudeModel | None],
         attributes: Mapping[str, Any],
     ) -> None:
         """Lay out an empty result. `tiles` gives each source's tile."""
@@ -93,7 +96,7 @@ class ResultStore(Store):
             self.write(name, (), values)
         if tiles.any():
             self._add_stage(catalogue, np.bincount(tiles), chunking.chunk[1])
-        self._announce(labelled | dict(attributes))
+        self._announce(labelled | save_choices(self, *choices) | dict(attributes))
 
     def link_to(self, survey: SurveyStore) -> dict[str, Any]:
         """The attribute through which `survey` is found again."""
@@ -127,13 +130,20 @@ class ResultStore(Store):
     @cached_property
     def measures(self) -> MeasureTable:
         """As last saved. While a run goes on, its tasks' records are newer."""
-        names = (*MEANINGS, "convergence")
-        return MeasureTable(self.read("done"), **{n: self.read(n).astype(float) for n in names})
+        table = MeasureTable.empty(self.catalogue.shape[0])
+        for name in self._held(vars(table)):
+            getattr(table, name)[:] = self.read(name)
+        return table
 
     def save_measures(self, table: MeasureTable) -> None:
         """Save what the tasks measured. One writer does it, as each array is one chunk."""
-        for name in ("done", *Measures.__dataclass_fields__):
+        for name in self._held(("done", *Measures.__dataclass_fields__)):
             self.write(name, (), getattr(table, name))
+
+    def _held(self, names: Iterable[str]) -> list[str]:
+        """Results of version 0.1.0 lack some of the measures."""
+        old = "method" not in self.attributes
+        return [name for name in names if not (old and name in ("drift", "clipped"))]
 
     def save_estimated_snr(self, decibels: Reals) -> None:
         self.write("estimated_snr", (), decibels)

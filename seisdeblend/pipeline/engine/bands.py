@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 
 import numpy as np
@@ -44,7 +44,9 @@ class Bands:
         return total
 
 
-def solve_in_bands(run: Run, workers: Workers, given: Input, tile: int) -> Piece:
+def solve_in_bands(
+    run: Run, workers: Workers, inputs: Sequence[Input | None], wanted: Sequence[int], tile: int
+) -> list[Piece]:
     """As `run.solve`. A lost worker takes its band with it, so the gather then starts again."""
     attempts = 0
     while True:
@@ -54,7 +56,7 @@ def solve_in_bands(run: Run, workers: Workers, given: Input, tile: int) -> Piece
                 def splitter(make: Callable[[int, int], Model]) -> Model:
                     return Bands(stack.enter_context(workers.hold(make)))
 
-                return run.solve(given, tile, splitter)
+                return run.solve(inputs, wanted, tile, splitter)
         except WorkerLostError as error:
             if (attempts := attempts + 1) == _ATTEMPTS:
                 raise

@@ -6,10 +6,13 @@ import logging
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from seisdeblend.array_types import Mask
 from seisdeblend.deploy.progress import progress
 from seisdeblend.deploy.workers import Task, WorkerLostError, Workers
 from seisdeblend.errors import CorruptStoreError, InputError, listed
+from seisdeblend.geometry.lines import grouped
 from seisdeblend.pipeline.engine.bands import solve_in_bands
 from seisdeblend.pipeline.engine.ledger import Entry, Failed, Status
 from seisdeblend.pipeline.engine.partition import WorkUnit
@@ -78,7 +81,7 @@ def solve_pending(
 
 def _tasks(run: Run, pending: Mask, staged: Staged, solve: Solve | None) -> list[Task]:
     tasks = []
-    for core in run.partition.members():
+    for core in grouped(np.arange(len(pending)), run.grouping.cores):
         receivers, solving = core[pending[core]].tolist(), []
         for tile in range(run.tile_count):
             if left := tuple(r for r in receivers if tile not in staged.get(r, ())):

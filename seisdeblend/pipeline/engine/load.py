@@ -1,24 +1,30 @@
-"""From a survey store to the problems that solvers take."""
+"""From a survey store to the gathers that solvers take."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from seisdeblend.array_types import Indices, Mask, Samples
+from seisdeblend.array_types import Indices, Mask, Reals, Samples
 from seisdeblend.errors import CorruptStoreError, InputError
 from seisdeblend.geometry.grid import SourceGrid
 from seisdeblend.geometry.layout import Layout
-from seisdeblend.pipeline.engine.partition import overlapping
-from seisdeblend.problem.problem import Problem, ProblemShape
-from seisdeblend.problem.recording import Recording
+from seisdeblend.geometry.lines import grouped
+from seisdeblend.problem.excerpt import blank_unmodelled, overlapping
+from seisdeblend.problem.gather import Gather
+from seisdeblend.problem.problem import ProblemShape
 from seisdeblend.problem.time_axes import TimeAxes
 from seisdeblend.store.catalogue import NANOSECONDS, Catalogue
 from seisdeblend.store.checksums import checksum
+from seisdeblend.store.dataset_reader import DatasetReader
 from seisdeblend.store.survey_store import Records, SurveyStore
+
+_READ_ACROSS = 4  # receivers; components are often interleaved
+
+Reader = SurveyStore | DatasetReader
 
 
 @dataclass(frozen=True)
@@ -27,6 +33,8 @@ class Shooting:
 
     catalogue: Catalogue
     grid: SourceGrid
+    tail: float = 0.0
+    """Seconds for which a shot sounds after its record has ended."""
 
     @classmethod
     def of(cls, catalogue: Catalogue) -> tuple[Shooting, str]:
@@ -45,7 +53,8 @@ class Shooting:
 
     @property
     def time(self) -> TimeAxes:
-        return TimeAxes(self.catalogue.interval, self.catalogue.samples, self.catalogue.delay)
+        interval, delay = self.catalogue.interval, self.catalogue.delay
+        return TimeAxes(interval, self.catalogue.samples, delay, round(self.tail / interval))
 
     @property
     def duration(self) -> int:
@@ -58,32 +67,67 @@ class Shooting:
             return live
         return live | overlapping(self.firing_times, self.firing_times[live], self.duration)
 
+    def place(self, receiver: int) -> Reals | None:
+        """Where a receiver stands, if it does and that is known."""
+        places = self.catalogue.receivers.positions
+        return (
+            None if places is None or not np.isfinite(places[receiver]).all() else places[receiver]
+        )
+
     def layout(self, sources: Indices, receiver: int) -> Layout:
-        receivers = self.catalogue.receivers
-        origin = None if receivers.positions is None else receivers.positions[receiver]
-        origin = origin if origin is not None and np.isfinite(origin).all() else None
-        whole = np.array_equal(sources, np.arange(len(self.grid.panel)))
-        return (self.grid if whole else self.grid.take(sources).split()).layout(origin)
+        whole, origin = (
+            np.array_equal(sources, np.arange(len(self.grid.panel))),
+            self.place(receiver),
+        )
+        layout = (self.grid if whole else self.grid.take(sources).split()).layout(origin)
+        return replace(layout, located=origin is not None)
 
     def shape(self, sources: Indices) -> ProblemShape:
-        times = np.sort(self.firing_times[sources[sources < len(self.firing_times)]])
-        sounding = np.minimum(np.diff(times), self.duration).sum() + self.duration
-        fold = max(1.0, len(times) * (self.duration / float(sounding)))
-        return ProblemShape(self.layout(sources, 0), self.time, fold)
+        times = self.firing_times[sources[sources < len(self.firing_times)]]
+        return ProblemShape.of(
+            self.layout(sources, 0), self.time, (times - times.min()) / NANOSECONDS
+        )
 
-    def problem(self, given: Input, holes: Indices | None = None) -> tuple[Problem, Indices]:
-        """The problem of a receiver's records, and the cells of the given holes in it."""
-        count = len(given.shots)
-        sources = given.shots if holes is None else np.append(given.shots, holes)
-        whole = self.layout(sources, given.receiver)
+    def gathers(self, inputs: Sequence[Input | None], rebuild: bool = False) -> list[Gather | None]:
+        """Gathers on the same panels, so that they can be solved together.
+
+        None stands for a receiver that is unreadable, or heard none of the shots.
+        """
+        heard = [given if given and len(given.shots) else None for given in inputs]
+        if not any(heard):
+            return [None] * len(inputs)
+        holes = {it.receiver: self.holes_among(it.shots, rebuild) for it in heard if it}
+        sources = np.unique(np.concatenate([*holes.values(), *(it.shots for it in heard if it)]))
+        return [self._gather(it, sources, holes[it.receiver]) if it else None for it in heard]
+
+    def holes_among(self, shots: Indices, rebuild: bool) -> Indices:
+        """The sources to rebuild within the extent of these shots: never fired, or not heard."""
+        grid = self.grid
+        holes = np.setdiff1d(np.arange(len(grid.panel)), shots) if rebuild else shots[:0]
+        if not len(holes) or len(shots) == len(self.firing_times):
+            return holes
+        inside = np.zeros(len(holes), bool)
+        for members in grid.take(shots).split().members():
+            panel, rows, columns = (
+                axis[shots[members]] for axis in (grid.panel, grid.row, grid.column)
+            )
+            inside |= (
+                (grid.panel[holes] == panel[0])
+                & (grid.row[holes] == grid.row[holes].clip(rows.min(), rows.max()))
+                & (grid.column[holes] == grid.column[holes].clip(columns.min(), columns.max()))
+            )
+        return holes[inside]
+
+    def _gather(self, given: Input, sources: Indices, holes: Indices) -> Gather:
+        layout = self.layout(sources, given.receiver)
+        cells, empty = (layout.cells[np.searchsorted(sources, it)] for it in (given.shots, holes))
         records, times = given.records, self.firing_times[given.shots]
         fired, began = (
             (nanoseconds - times.min()) / NANOSECONDS
             for nanoseconds in (times, np.where(records.live, records.starts, times))
         )
-        recording = Recording.of(records.samples, fired, self.time, began, records.live)
-        layout = Layout(whole.panels, whole.cells[:count])
-        return Problem.of(recording, layout, self.time), whole.cells[count:]
+        layout = replace(layout, cells=cells)
+        return Gather(records.samples, fired, began, records.live, layout, self.time, empty)
 
 
 @dataclass(frozen=True)
@@ -94,43 +138,40 @@ class Input:
     shots: Indices
     records: Records
 
-    def only_live(self) -> Input:
-        live = self.records.live
-        records = Records(*(array[live] for array in vars(self.records).values()))
-        return Input(self.receiver, self.shots[live], records)
-
     def checksum(self) -> int:
         return checksum(self.shots, *vars(self.records).values())
 
 
 def read_inputs(
-    survey: SurveyStore, shooting: Shooting, receivers: Sequence[int], within: Mask | None = None
+    survey: Reader, shooting: Shooting, receivers: Sequence[int], within: Mask | None = None
 ) -> Iterator[Input | CorruptStoreError]:
-    """The input of each of some neighbouring receivers, or why it cannot be read.
+    """The input of each receiver in turn, or why it cannot be read.
 
     Each has the shots that it heard, and of those only the ones `within`, if that is given.
     """
-    try:
-        inputs = _read_together(survey, shooting, receivers, within)
-    except CorruptStoreError as error:
-        if len(receivers) == 1:
-            yield error
-            return
-        for receiver in receivers:  # so that a bad chunk spoils only the gathers in it
-            yield from read_inputs(survey, shooting, [receiver], within)
-    else:
-        while inputs:
-            yield inputs.pop(0)
+    steps = np.abs(np.diff(receivers, prepend=receivers[0]))
+    for near in grouped(np.array(receivers), np.cumsum(steps > _READ_ACROSS)):
+        try:
+            inputs = _read_together(survey, shooting, near.tolist(), within)
+        except CorruptStoreError as error:
+            if len(near) == 1:
+                yield error
+                continue
+            for receiver in near.tolist():  # so that a bad chunk spoils only the gathers in it
+                yield from read_inputs(survey, shooting, [receiver], within)
+        else:
+            while inputs:
+                yield inputs.pop(0)
 
 
 def read_input(
-    survey: SurveyStore, shooting: Shooting, receiver: int, within: Mask | None = None
+    survey: Reader, shooting: Shooting, receiver: int, within: Mask | None = None
 ) -> Input:
     return _read_together(survey, shooting, [receiver], within)[0]
 
 
 def _read_together(
-    survey: SurveyStore, shooting: Shooting, receivers: Sequence[int], within: Mask | None
+    survey: Reader, shooting: Shooting, receivers: Sequence[int], within: Mask | None
 ) -> list[Input]:
     rows = slice(min(receivers), max(receivers) + 1)
     live = survey.live(rows)
@@ -143,8 +184,10 @@ def _read_together(
     for receiver, shots in heard.items():
         row, columns = receiver - rows.start, as_slice(np.flatnonzero(shots[union]))
         records = Records(samples[row, columns], live[row, union][columns], starts[row, columns])
+        if shooting.time.tail:
+            records = _run_on(records, union[columns], *survey.overruns(receiver))
         if (left_out := shots & ~allowed).any():
-            _blank_unmodelled(records, shooting.firing_times[left_out], shooting)
+            _blank(records, shooting.firing_times[left_out], shooting)
         inputs.append(Input(receiver, union[columns], records))
     return inputs
 
@@ -157,14 +200,19 @@ def as_slice(indices: Indices) -> slice | Indices:
     return slice(int(indices[0]), int(indices[-1]) + 1) if run else indices
 
 
-def _blank_unmodelled(records: Records, firing_times: Indices, shooting: Shooting) -> None:
-    """Mark as unrecorded the samples in which shots sound that the gather does not model."""
-    onsets = np.sort(firing_times) + round(shooting.time.start * NANOSECONDS)
-    samples: Samples = records.samples
-    steps = np.rint(shooting.catalogue.interval * NANOSECONDS * np.arange(samples.shape[1]))
-    for shot in np.flatnonzero(
-        records.live & overlapping(records.starts, onsets, shooting.duration)
-    ):
-        times = records.starts[shot] + steps.astype(np.int64)
-        latest = np.searchsorted(onsets, times, side="right") - 1
-        samples[shot, (latest >= 0) & (times - onsets[latest] < shooting.duration)] = np.nan
+def _run_on(records: Records, shots: Indices, sources: Indices, overruns: Samples) -> Records:
+    """Longer records, where the recording after them was kept."""
+    if not (kept := np.isin(sources, shots)).any():
+        return records
+    after = np.full((len(shots), overruns.shape[1]), np.nan, np.float32)
+    after[np.searchsorted(shots, sources[kept])] = overruns[kept]
+    return replace(records, samples=np.hstack([records.samples, after]))
+
+
+def _blank(records: Records, firing_times: Indices, shooting: Shooting) -> None:
+    time, live = shooting.time, records.live
+    steps = np.rint(time.interval * NANOSECONDS * np.arange(records.samples.shape[1]))
+    onsets = firing_times + round(time.start * NANOSECONDS)
+    blank_unmodelled(
+        records.samples, records.starts, steps.astype(np.int64), onsets, shooting.duration, live
+    )

@@ -8,7 +8,7 @@ import numpy as np
 
 from seisdeblend.array_types import Indices, Mask
 from seisdeblend.geometry.grid import SourceGrid
-from seisdeblend.geometry.lines import grouped
+from seisdeblend.problem.excerpt import overlapping
 
 _HALOS = ((8, 16), (4, 16))  # lines and points around a tile, and around its interference
 
@@ -19,24 +19,6 @@ class WorkUnit:
 
     receivers: tuple[int, ...]
     tile: int
-
-
-@dataclass(frozen=True)
-class Partition:
-    """It follows from the survey and the settings alone, so any cluster gives the same result."""
-
-    cores: Indices
-    """For each receiver, the number of its core. A core holds whole rows of shards."""
-    tiles: Indices
-    """For each source, its tile."""
-
-    @property
-    def tile_count(self) -> int:
-        return int(self.tiles.max()) + 1
-
-    def members(self) -> list[Indices]:
-        """The receivers of each core."""
-        return grouped(np.arange(len(self.cores)), self.cores)
 
 
 def cut_tiles(grid: SourceGrid, count: int) -> Indices:
@@ -70,13 +52,6 @@ def with_halo(core: Mask, grid: SourceGrid, firing_times: Indices, duration: int
         added[:fired] = overlapping(firing_times, firing_times[needed[:fired]], duration)
         added &= ~needed
     return needed | added
-
-
-def overlapping(times: Indices, others: Indices, duration: int) -> Mask:
-    """Which of the times lie within `duration` of one of the others."""
-    ordered = np.sort(others)
-    first = np.searchsorted(ordered, times - duration, side="right")
-    return np.asarray(first < np.searchsorted(ordered, times + duration))
 
 
 def _widen(chosen: Mask, grid: SourceGrid, reach: tuple[int, int]) -> Mask:

@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
-from math import ceil
-from typing import Any
+from math import ceil, prod
 
 import numpy as np
 from dask.utils import format_bytes
 
 from seisdeblend.array_types import Indices, Mask
-from seisdeblend.errors import InputError
 from seisdeblend.geometry.grid import SourceGrid
+from seisdeblend.pipeline.engine.grouping import group, halo_of
 from seisdeblend.pipeline.engine.load import Shooting
 from seisdeblend.pipeline.engine.partition import cut_tiles, with_halo
-from seisdeblend.solvers.contract import Settings, Solver
+from seisdeblend.solvers.common.method import Method
+from seisdeblend.solvers.contract import Settings
+from seisdeblend.solvers.defaults import describe_method
 from seisdeblend.store.blocks import Chunking
 from seisdeblend.store.catalogue import Catalogue, Sources
+from seisdeblend.store.choices import Grouping
 
 TILE_SIZE = "512MiB"
 _BATCH_BYTES = 2**22  # small gathers share a task, and so a file, up to this size
@@ -32,8 +35,9 @@ class RunPlan:
     geometry: str
     catalogue: Catalogue
     """The result's: the survey's, and any shots to rebuild."""
+    method: Method
     chunking: Chunking
-    """A task owns a row of shards: all sources of a few receivers."""
+    grouping: Grouping
     tiles: Indices
     task_bytes: float
     task_seconds: float
@@ -41,9 +45,10 @@ class RunPlan:
     @classmethod
     def of(
         cls,
-        catalogue: Catalogue,
-        solver: Solver[Any],
-        settings: Settings,
+        shooting: Shooting,
+        geometry: str,
+        method: Method,
+        lines: Sequence[Indices] = (),
         *,
         tile_size: int,
         rebuild: bool = False,
@@ -52,40 +57,46 @@ class RunPlan:
     ) -> RunPlan:
         """Raises `InputError` if the solver cannot work here.
 
-        `live` is that of the fullest gather, where not every receiver hears every shot.
-        Rebuilt shots are numbered after the survey's own, and after `last_record`.
+        `lines` are those of the receivers that may share windows. `live` is that of the fullest
+        gather, where not every receiver hears every shot. Rebuilt shots are numbered after the
+        survey's own, and after `last_record`.
         """
-        shooting, geometry = Shooting.of(catalogue)
+        reach, catalogue = method.settings.reach(), shooting.catalogue
+        shooting, lines = replace(shooting, tail=reach.tail), lines if reach.receivers > 1 else ()
         heard = np.ones(catalogue.shape[1], bool) if live is None else shooting.heard(live)
         if rebuild:
-            if not solver.rebuilds:
-                raise InputError(f"{solver.name} cannot rebuild missing shots; use fk, for one")
             holes = shooting.grid.holes()
             shooting = replace(shooting, grid=shooting.grid.joined(holes))
-            catalogue = replace(
-                catalogue, sources=_with_holes(catalogue.sources, shooting.grid, last_record)
-            )
+            sources = _with_holes(catalogue.sources, shooting.grid, last_record)
+            catalogue = replace(catalogue, sources=sources)
             heard = np.append(heard, np.full(len(holes.panel), heard.all()))
 
-        receivers, sources, samples = catalogue.shape
-        gather_bytes = 4 * sources * samples
-        count = ceil(gather_bytes / tile_size) if gather_bytes * heard.mean() > tile_size else 1
-        tiles = cut_tiles(shooting.grid, min(count, sources))
-        needed, seconds = _largest_task(shooting, tiles, heard, settings)
-        batch = min(
-            _BATCH_BYTES // gather_bytes, _BATCH_SECONDS // seconds, receivers // _FEWEST_TASKS
+        receivers, shots, samples = catalogue.shape
+        gather_bytes = 4 * shots * shooting.time.solved
+        core, read = _neighbours(
+            lines, halo_of(reach.receivers), tile_size / (gather_bytes * heard.mean())
         )
-        batch = 1 if tiles.any() else max(1, int(batch))
+        unit_bytes = read * gather_bytes
+        count = ceil(unit_bytes / tile_size) if unit_bytes * heard.mean() > tile_size else 1
+        tiles = cut_tiles(shooting.grid, min(count, shots))
+        needed, seconds = _largest_task(shooting, tiles, heard, method.settings, read)
+        if lines:
+            grouping, batch = group(receivers, lines, core, tall=not tiles.any())
+        else:
+            most = (
+                _BATCH_BYTES // gather_bytes,
+                _BATCH_SECONDS // seconds,
+                receivers // _FEWEST_TASKS,
+            )
+            batch = 1 if tiles.any() else max(1, int(min(most)))
+            grouping = Grouping.alone(receivers, batch)
         chunking = Chunking.of(catalogue.shape, shard_receivers=batch)
-        shard_bytes = 4 * samples * chunking.shard[0] * chunking.shard[1]
+        largest = int(np.bincount(grouping.cores).max())
+        # A task holds its results until it writes them, a shard at a time.
+        needed += 4 * samples * (4 * prod(chunking.shard) + (largest - core) * heard.sum())
+        seconds *= largest / core
         return cls(
-            shooting,
-            geometry,
-            catalogue,
-            chunking,
-            tiles,
-            needed + 4 * shard_bytes,
-            seconds * batch,
+            shooting, geometry, catalogue, method, chunking, grouping, tiles, needed, seconds
         )
 
     @property
@@ -94,7 +105,7 @@ class RunPlan:
 
     @property
     def batches(self) -> int:
-        return ceil(self.catalogue.shape[0] / self.chunking.shard[0])
+        return int(self.grouping.cores.max()) + 1
 
     @property
     def solving_tasks(self) -> int:
@@ -102,7 +113,9 @@ class RunPlan:
 
     def __str__(self) -> str:
         receivers, sources, samples = self.catalogue.shape
-        tasks = f"{self.batches:,}, of {self.chunking.shard[0]:,} gathers each"
+        tasks = (
+            f"{self.batches:,}, of up to {np.bincount(self.grouping.cores).max():,} gathers each"
+        )
         if self.tile_count > 1:
             tasks = f"{self.solving_tasks:,} tiles, {self.tile_count} to a gather, "
             tasks += f"and {receivers:,} that join them"
@@ -112,6 +125,7 @@ class RunPlan:
         rows = {
             "Survey": f"{receivers:,} receivers x {sources:,} shots x {samples:,} samples",
             "Geometry": self.geometry,
+            "Method": describe_method(self.method.settings),
             "Tasks": tasks,
             "Memory per task": format_bytes(round(self.task_bytes)),
             "Time per task": str(timedelta(seconds=ceil(self.task_seconds))),
@@ -122,10 +136,21 @@ class RunPlan:
         return "\n".join([*lines, "Memory and time are projections."])
 
 
+def _neighbours(lines: Sequence[Indices], halo: int, room: float) -> tuple[int, int]:
+    """The receivers in a core, and with its halo, if there is `room` for so many gathers."""
+    if not lines:
+        return 1, 1
+    longest, total = max(map(len, lines)), sum(map(len, lines))
+    # Halos are solved twice, so cores are as long as memory allows, and two tasks at least.
+    core = int(np.clip(min(room - 2 * halo, ceil(total / 2)), 3 * halo, 8 * halo))
+    core = ceil(longest / ceil(longest / core))
+    return core, min(longest, core + 2 * halo)
+
+
 def _largest_task(
-    shooting: Shooting, tiles: Indices, heard: Mask, settings: Settings
+    shooting: Shooting, tiles: Indices, heard: Mask, settings: Settings, receivers: int
 ) -> tuple[float, float]:
-    """Bytes and seconds for one gather, or for its largest tile with the halo."""
+    """Bytes and seconds for so many gathers together, or for their largest tile with its halo."""
     needed = seconds = 0.0
     for tile in np.unique(np.linspace(0, tiles.max(), _TILES_SAMPLED).round()):
         shots = tiles == tile
@@ -134,10 +159,11 @@ def _largest_task(
         if not (shots & heard).any():
             shots = heard
         shape = shooting.shape(np.flatnonzero(shots & heard))
+        shape = shape.side_by_side(receivers) if receivers > 1 else shape
         projected = settings.resources(shape)
         gather_bytes = 4 * shape.unknowns
         # Besides the solver's own: the records, and a few arrays as long as the recording.
-        around = gather_bytes * (1 + 5 / shape.blending_fold)
+        around = gather_bytes * (1 + (5 if receivers == 1 else 7) / shape.blending_fold)
         needed = max(needed, around + max(projected.bytes, 3 * gather_bytes))
         seconds = max(seconds, projected.seconds + 5e-9 * gather_bytes)
     return needed, seconds

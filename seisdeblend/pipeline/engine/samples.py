@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from seisdeblend.array_types import Indices, Mask
-from seisdeblend.errors import InputError
-from seisdeblend.pipeline.engine.load import Shooting
-from seisdeblend.pipeline.engine.partition import overlapping
+from seisdeblend.errors import CorruptStoreError, InputError
+from seisdeblend.pipeline.engine.load import Input, Reader, Shooting, read_inputs
+from seisdeblend.problem.excerpt import patch, patch_shots, spread_over
+from seisdeblend.problem.gather import Gather
+from seisdeblend.solvers import defaults
+
+_RUNS_FOR_EACH, _MOST_RUNS = 8, 3  # runs of neighbours
 
 
 def choose_receivers(numbers: Indices, asked: Iterable[int] | str | None) -> Mask:
@@ -40,26 +45,36 @@ def choose_receivers(numbers: Indices, asked: Iterable[int] | str | None) -> Mas
     return chosen
 
 
-def spread_over(candidates: Indices, count: int) -> list[int]:
-    """Up to `count` of the candidates, from the middles of equal runs of them."""
-    count = min(count, len(candidates))
-    return [
-        int(candidates[(2 * part + 1) * len(candidates) // (2 * count)]) for part in range(count)
+def read_patch(
+    survey: Reader, shooting: Shooting, receivers: Sequence[int], samples: float
+) -> list[Gather | None]:
+    """Neighbours' gathers of one patch of shots, each of about so many samples at most."""
+    middle, times = receivers[len(receivers) // 2], shooting.firing_times
+    try:
+        heard = shooting.heard(survey.live(slice(middle, middle + 1))[0])
+    except CorruptStoreError:
+        return [None] * len(receivers)
+    grid = shooting.grid.take(np.arange(len(times)))
+    count = patch_shots(grid, shooting.catalogue.samples, samples)
+    within = patch(grid, times, shooting.duration, heard, count, shooting.place(middle))
+    inputs = read_inputs(survey, shooting, receivers, within)
+    return shooting.gathers([given if isinstance(given, Input) else None for given in inputs])
+
+
+def sample_of(survey: Reader, shooting: Shooting, lines: Sequence[Indices]) -> defaults.Sample:
+    """The gathers that defaults are chosen from. It depends on the survey alone."""
+    catalogue = shooting.catalogue
+    shooting = replace(shooting, tail=defaults.USUAL_TAIL * catalogue.samples * catalogue.interval)
+    scattered = [
+        read_patch(survey, shooting, [receiver], defaults.SCATTERED_SAMPLES)[0]
+        for receiver in spread_over(np.arange(catalogue.shape[0]), defaults.SCATTERED_GATHERS)
     ]
-
-
-def patch(shooting: Shooting, live: Mask, most_samples: float) -> Mask:
-    """A square of shots from the middle of a gather, with those that sound at the same time.
-
-    It is the whole gather if that is small enough.
-    """
-    heard, grid = shooting.heard(live), shooting.grid.take(np.arange(len(live)))
-    shots, count = np.flatnonzero(heard), max(128, int(most_samples // shooting.time.solved))
-    if len(shots) <= count:
-        return heard
-    shots = shots[grid.panel[shots] == np.bincount(grid.panel[shots]).argmax()]
-    rows, columns = (axis[shots] - np.median(axis[shots]) for axis in (grid.row, grid.column))
-    # Half the count leaves room for a second boat.
-    nearest = np.argsort(np.maximum(np.abs(rows), np.abs(columns)), kind="stable")[: count // 2]
-    times = shooting.firing_times
-    return heard & overlapping(times, times[shots[nearest]], shooting.duration)
+    size = defaults.USUAL_RECEIVERS
+    runs = [run for line in lines for run in np.array_split(line, max(1, len(line) // size))]
+    count = int(np.clip(len(runs) // _RUNS_FOR_EACH, 1, _MOST_RUNS))
+    neighbours = [
+        read_patch(survey, shooting, runs[at][:size].tolist(), defaults.LINE_SAMPLES)
+        for at in spread_over(np.arange(len(runs)), count)
+    ]
+    alive = [[gather for gather in run if gather] for run in (scattered, *neighbours)]
+    return defaults.Sample(alive[0], [run for run in alive[1:] if run])

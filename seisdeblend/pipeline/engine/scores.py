@@ -10,9 +10,9 @@ import numpy as np
 from seisdeblend.array_types import Mask
 from seisdeblend.deploy.workers import Workers
 from seisdeblend.errors import InputError, SeisdeblendError
-from seisdeblend.pipeline.engine.load import read_input
-from seisdeblend.pipeline.engine.samples import patch, spread_over
+from seisdeblend.pipeline.engine.samples import read_patch
 from seisdeblend.pipeline.engine.solve import Run
+from seisdeblend.problem.excerpt import spread_over
 from seisdeblend.qc.estimate import decibels, energy, estimate_snr
 from seisdeblend.store.blocks import Block
 from seisdeblend.store.catalogue import Catalogue
@@ -56,7 +56,8 @@ def _estimate(run: Run, workers: Workers, done: Mask) -> None:
     budget = _SHARE * done.sum() * sources * samples
     size = max(_SMALLEST_PATCH, min(budget, sources * samples / run.tile_count))
     budget = max(budget, _LEAST_BUDGET)
-    count = int(np.clip(budget // min(size, sources * samples), 1, _MOST_GATHERS))
+    each = min(size, sources * samples * run.method.settings.reach().receivers)
+    count = int(np.clip(budget // each, 1, _MOST_GATHERS))
     receivers = spread_over(np.flatnonzero(done), count)
     estimates = np.full(len(done), np.nan)
     estimates[receivers] = workers.map(
@@ -66,17 +67,11 @@ def _estimate(run: Run, workers: Workers, done: Mask) -> None:
 
 
 def _estimate_one(run: Run, size: float, receiver: int) -> float:
-    shooting = run.shooting
+    members = run.neighbourhoods.around(receiver)
     try:
-        within = patch(shooting, run.survey.live(receiver), size)
-        given = read_input(run.survey, shooting, receiver, within)
-        if not given.records.live.any():
-            return np.nan
-        deblended = run.result.samples(receiver, given.shots)
-        deblended = np.pad(deblended, ((0, 0), (shooting.time.lead, shooting.time.tail)))
-        # The dead traces of a result are blank, and would count as signal that was not recovered.
-        problem = shooting.problem(given.only_live())[0]
-        return estimate_snr(problem, deblended[given.records.live], run.solver, run.settings)
+        gathers = read_patch(run.survey, run.shooting, members, size / len(members))
+        problems = run.method.pose_each(gathers)
+        return estimate_snr(run.method, problems, members.index(receiver))
     except (SeisdeblendError, MemoryError) as error:  # the result stands without its estimate
         _log.warning("no estimate of quality for one gather: %s", error)
         return np.nan

@@ -3,23 +3,36 @@
 from __future__ import annotations
 
 import time
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from seisdeblend.array_types import Indices, Mask
 from seisdeblend.errors import RunError
+from seisdeblend.pipeline.engine.grouping import Neighbourhoods, halo_of
 from seisdeblend.pipeline.engine.ledger import Ledger
 from seisdeblend.pipeline.engine.load import Input, Shooting
-from seisdeblend.pipeline.engine.partition import Partition, with_halo
+from seisdeblend.pipeline.engine.partition import with_halo
+from seisdeblend.problem.problem import Problem
 from seisdeblend.qc.measures import Energies, convergence
-from seisdeblend.solvers.common.separate import finish, solve
-from seisdeblend.solvers.contract import BandSplitter
-from seisdeblend.solvers.registry import configure
+from seisdeblend.solvers.common.method import Method, Separation
+from seisdeblend.solvers.contract import BandSplitter, Settings, Solver
+from seisdeblend.solvers.registry import configure, find_solver
+from seisdeblend.store.choices import read_choices
 from seisdeblend.store.location import Location
 from seisdeblend.store.measures import CONVERGENCE_POINTS, Measures
 from seisdeblend.store.result_store import ResultStore, Traces
+
+_OFF = {
+    "tail": 0,
+    "amplitude_power": 0,
+    "window_receivers": 1,
+    "remove_drift": False,
+    "unclip": False,
+}
 
 
 @dataclass(frozen=True)
@@ -36,13 +49,13 @@ class Run:
 
     def __init__(self, result: ResultStore) -> None:
         self.result, self.survey, self.ledger = result, result.survey, Ledger(result)
-        self.shooting = Shooting(self.survey.catalogue, result.grid)
-        self.identity, attributes = result.identity, result.attributes
-        self.solver, self.settings = configure(attributes["solver"], attributes["settings"])
-        self.rebuild = bool(attributes["rebuild"])
-        cores = np.arange(result.catalogue.shape[0]) // result.chunking.shard[0]
-        self.partition = Partition(cores, result.tiles)
-        self.tile_count = self.partition.tile_count
+        self.identity, self.rebuild = result.identity, bool(result.attributes["rebuild"])
+        self.grouping, amplitudes = read_choices(result)
+        self.method = Method(*stored_settings(result), amplitudes)
+        reach = self.method.settings.reach()
+        self.shooting = Shooting(self.survey.catalogue, result.grid, reach.tail)
+        self.neighbourhoods = Neighbourhoods(self.grouping, halo_of(reach.receivers))
+        self.tile_count = int(result.tiles.max()) + 1
 
     def __reduce__(self) -> tuple[object, ...]:
         return _open, (self.result.location, self.identity)
@@ -55,25 +68,46 @@ class Run:
         core = self.result.tiles == tile
         return with_halo(core, shooting.grid, shooting.firing_times, shooting.duration)
 
-    def solve(self, given: Input, tile: int = 0, splitter: BandSplitter | None = None) -> Piece:
-        """Separate a gather, and keep the tile's own sources."""
-        began, shooting = time.perf_counter(), self.shooting
-        if not (self.result.tiles[given.shots] == tile).any():
-            nothing = Measures(0, 0, 0, 0, 0, [0.0] * CONVERGENCE_POINTS)
-            return Piece(given.shots[:0], Traces.blank((0,), shooting.catalogue.samples), nothing)
-        holes = self._holes_among(given.shots)
-        problem, hole_cells = shooting.problem(given, holes)
-        solution = solve(problem, self.solver, self.settings, splitter)
-        found = finish(problem, solution, self.settings, hole_cells)
-        del solution
-        if not np.isfinite(found.residual):
-            raise RunError(f"{self.solver.name} diverged; try other settings")
+    def solve(
+        self,
+        inputs: Sequence[Input | None],
+        wanted: Sequence[int],
+        tile: int = 0,
+        splitter: BandSplitter | None = None,
+    ) -> list[Piece]:
+        """Separate neighbours' gathers. Gives the tile's own sources, for the `wanted` places."""
+        began, samples = time.perf_counter(), self.shooting.catalogue.samples
+        gathers = self.shooting.gathers(inputs, self.rebuild)
+        problems = self.method.pose_each(gathers)
+        holes = {
+            at: gather.holes
+            for at in wanted
+            if (gather := gathers[at]) and (given := inputs[at])
+            if (self.result.tiles[given.shots] == tile).any()
+        }
+        pieces = {}
+        for at, found in zip(holes, self.method.separate(problems, holes, splitter), strict=True):
+            given, problem = inputs[at], problems[at]
+            assert given and problem
+            pieces[at] = self._piece(given, problem, found, tile)
+        seconds = (time.perf_counter() - began) / max(len(pieces), 1)
+        pieces = {
+            at: replace(piece, measures=replace(piece.measures, seconds=seconds))
+            for at, piece in pieces.items()
+        }
+        nothing = Measures(0, 0, 0, 0, 0, [0.0] * CONVERGENCE_POINTS)
+        unheard = Piece(np.zeros(0, np.int64), Traces.blank((0,), samples), nothing)
+        return [pieces.get(at, unheard) for at in wanted]
 
+    def _piece(self, given: Input, problem: Problem, found: Separation, tile: int) -> Piece:
+        if not np.isfinite(found.residual):
+            raise RunError(f"{self.method.solver.name} diverged; try other settings")
         records = problem.by_shot().pseudo_deblend(problem.recording * np.float32(problem.scale))
-        traces = np.ascontiguousarray(found.deblended[:, shooting.time.delivered])
-        records = np.ascontiguousarray(records[:, shooting.time.delivered])
+        traces = np.ascontiguousarray(found.deblended[:, problem.time.delivered])
+        records = np.ascontiguousarray(records[:, problem.time.delivered])
         energies = Energies.of(records, traces[: len(records)], problem.time.interval)
         del records
+        holes = self.shooting.holes_among(given.shots, self.rebuild)
         sources = np.append(given.shots, holes)
         live = np.append(given.records.live, np.zeros(len(holes), bool))
         own = self.result.tiles[sources] == tile
@@ -84,8 +118,10 @@ class Run:
             leakage=local.leakage(),
             bursts=local.bursts(),
             iterations=len(found.history),
-            seconds=time.perf_counter() - began,
+            seconds=0,
             convergence=convergence(found.history),
+            drift=problem.drift,
+            clipped=problem.clipped_share,
         )
         kept, removed = np.zeros((2, len(sources)), np.float32)
         kept[judged], removed[judged] = (
@@ -98,23 +134,12 @@ class Run:
         as_they_are = np.array_equal(rows, np.arange(len(sources)))
         return Piece(sources[rows], every if as_they_are else every[rows], measures)
 
-    def _holes_among(self, shots: Indices) -> Indices:
-        """The sources to rebuild within the extent of these shots: never fired, or not heard."""
-        grid = self.shooting.grid
-        holes = np.setdiff1d(np.arange(len(grid.panel)), shots) if self.rebuild else shots[:0]
-        if not len(holes) or len(shots) == len(self.shooting.firing_times):
-            return holes
-        inside = np.zeros(len(holes), bool)
-        for members in grid.take(shots).split().members():
-            panel, rows, columns = (
-                axis[shots[members]] for axis in (grid.panel, grid.row, grid.column)
-            )
-            inside |= (
-                (grid.panel[holes] == panel[0])
-                & (grid.row[holes] == grid.row[holes].clip(rows.min(), rows.max()))
-                & (grid.column[holes] == grid.column[holes].clip(columns.min(), columns.max()))
-            )
-        return holes[inside]
+
+def stored_settings(result: ResultStore) -> tuple[Solver[Any], Settings]:
+    """The solver that a run began with. Parts that its release did not have stay off."""
+    solver = find_solver(result.attributes["solver"])
+    absent = {key: off for key, off in _OFF.items() if key in solver.settings.model_fields}
+    return configure(solver.name, absent | result.attributes["settings"])
 
 
 @lru_cache(maxsize=2)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -17,7 +17,7 @@ from seisdeblend.store.blocks import Block
 from seisdeblend.store.measures import Measures
 from seisdeblend.store.result_store import Traces
 
-Solve = Callable[[Input, int], Piece]
+Solve = Callable[[Sequence[Input | None], Sequence[int], int], list[Piece]]
 Outcome = tuple[Piece, int] | Failed
 """A solved piece with the checksum of its input, or why there is none."""
 Part = tuple[Indices, Traces]
@@ -26,11 +26,14 @@ Part = tuple[Indices, Traces]
 
 def solve_unit(run: Run, unit: WorkUnit, solve: Solve | None = None) -> dict[int, Entry]:
     """Solve a unit. Whole gathers go to their places, and tiles are staged for `join_tiles`."""
-    inputs = read_inputs(run.survey, run.shooting, unit.receivers, run.needed(unit.tile))
-    outcomes = {
-        receiver: _attempt(solve or run.solve, next(inputs), unit.tile)
-        for receiver in unit.receivers
-    }
+    outcomes: dict[int, Outcome] = {}
+    read = partial(read_inputs, run.survey, run.shooting, within=run.needed(unit.tile))
+    attempt = partial(_attempt, solve or run.solve, unit.tile)
+    if alone := [it for it in unit.receivers if run.neighbourhoods.is_alone(it)]:
+        for receiver, given in zip(alone, read(alone), strict=True):
+            outcomes |= attempt({receiver: given}, [receiver])
+    for members, served in run.neighbourhoods.of(unit.receivers):
+        outcomes |= attempt(dict(zip(members, read(members), strict=True)), served)
     return record(run, unit, outcomes)
 
 
@@ -106,16 +109,28 @@ def _join(run: Run, batch: range) -> Entry:
     return Done(measures, [tile.inputs[0] for tile in tiles], outputs[receiver])
 
 
-def _attempt(solve: Solve, given: Input | Exception, tile: int) -> Outcome:
-    """One bad gather must not stop the rest, so whatever goes wrong is recorded."""
-    if isinstance(given, Exception):
-        return failure(given)
+def _attempt(
+    solve: Solve, tile: int, inputs: Mapping[int, Input | Exception], served: Sequence[int]
+) -> dict[int, Outcome]:
+    """One bad gather must not stop the rest, so whatever goes wrong is recorded.
+
+    To its neighbours, a gather that cannot be read is a dead receiver.
+    """
+    readable = {r: given for r, given in inputs.items() if isinstance(given, Input)}
+    outcomes: dict[int, Outcome] = {
+        r: failure(given) for r in served if isinstance(given := inputs[r], Exception)
+    }
+    if not (served := [receiver for receiver in served if receiver in readable]):
+        return outcomes
+    places = [list(inputs).index(receiver) for receiver in served]
     try:
-        return solve(given, tile), given.checksum()
+        pieces = solve([readable.get(receiver) for receiver in inputs], places, tile)
     except ClusterError:
         raise
     except Exception as error:
-        return failure(error)
+        return outcomes | dict.fromkeys(served, failure(error))
+    pairs = zip(served, pieces, strict=True)
+    return outcomes | {r: (piece, readable[r].checksum()) for r, piece in pairs}
 
 
 def failure(error: BaseException) -> Failed:

@@ -24,9 +24,15 @@ class BurstWeighting:
     def __init__(self, problem: Problem, period: float) -> None:
         self._period = max(2.0, period / problem.time.interval)
         self._probes = np.flatnonzero(problem.recorded)[:: round(self._period)]
-        self._fold = problem.blending_fold
+        self._fold, self._weights = problem.blending_fold, problem.levels()
 
     def __call__(self, residual: Samples, threshold: float) -> tuple[Samples, float]:
+        if self._weights is None:
+            return self._damp(residual, threshold)
+        residual, threshold = self._damp(residual / self._weights, threshold)  # in λ's units
+        return residual * self._weights, threshold
+
+    def _damp(self, residual: Samples, threshold: float) -> tuple[Samples, float]:
         power, noise = self._levels(residual, _PERIODS)
         threshold = max(float(threshold), noise / self._fold**0.5)
         residual = residual * _weights(power, max(noise, threshold))

@@ -12,13 +12,14 @@ from seisdeblend.array_types import Samples
 from seisdeblend.operators.kernels.compile import kernel
 from seisdeblend.problem.problem import Problem
 from seisdeblend.problem.spectrum import local_rms
-from seisdeblend.solvers.contract import Model, Settings, Solution
+from seisdeblend.solvers.contract import Model, Solution, TailSettings
 
 _FIRST_THRESHOLD = 0.3
 _USUAL_LAST_THRESHOLD, _LOWEST_THRESHOLD = 3e-4, 1e-5
+_FOLD_OF_CLIPPED, _FEW_CLIPPED = 6.0, 1e-4
 
 
-class InversionSettings(Settings):
+class InversionSettings(TailSettings):
     iterations: int | None = Field(
         None,
         ge=1,
@@ -81,7 +82,9 @@ class ThresholdSchedule:
         fold = problem.blending_fold / _share_known(problem)
         count = settings.planned_iterations(fold, last)
         thresholds = peak * np.geomspace(_FIRST_THRESHOLD, last, count)
-        return cls(thresholds, settings.planned_momentum(fold), settings.tolerance)
+        # Clipped peaks are the strongest samples of all, and are built up only slowly.
+        pace = max(fold, _FOLD_OF_CLIPPED) if problem.clipped_share > _FEW_CLIPPED else fold
+        return cls(thresholds, settings.planned_momentum(pace), settings.tolerance)
 
 
 def invert(
@@ -122,7 +125,8 @@ def extrapolate(estimate: Samples, previous: Samples, momentum: float) -> None:
 
 
 def _last_threshold(problem: Problem, peak: float) -> float:
-    levels = local_rms(problem.recording, 64)
+    weights = problem.levels()
+    levels = local_rms(problem.recording if weights is None else problem.recording / weights, 64)
     quiet = float(np.median(levels[levels > 0])) if levels.any() else 0.0
     return float(np.clip(0.1 * quiet / max(peak, 1e-30), _LOWEST_THRESHOLD, _USUAL_LAST_THRESHOLD))
 

@@ -43,11 +43,12 @@ def solved(monkeypatch):
 
     calls, solve = Calls(), Run.solve
 
-    def spy(job, given, tile=0, splitter=None):
-        if (given.receiver, tile) in calls.faults:
+    def spy(run, inputs, wanted, tile=0, splitter=None):
+        asked = [(inputs[at].receiver, tile) for at in wanted]
+        if calls.faults & set(asked):
             raise FloatingPointError("a bad gather")
-        calls.append((given.receiver, tile))
-        return solve(job, given, tile, splitter)
+        calls.extend(asked)
+        return solve(run, inputs, wanted, tile, splitter)
 
     monkeypatch.setattr(Run, "solve", spy)
     return calls

@@ -1,0 +1,137 @@
+"""What an instrument does to its recording: an offset, a slow drift, and clipping."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from seisdeblend.array_types import Indices, Mask, Reals, Samples
+from seisdeblend.operators.kernels.compile import kernel
+from seisdeblend.problem.recording import Recording
+
+_KNOT_SECONDS = 2.0  # the trend follows up to about 0.2 Hz, and takes 0.1% of a wave at 5 Hz
+_KNOT_SAMPLES = 250  # at least, for data that are sampled too slowly to be seismic
+_ABOVE_CHANCE = 4.0
+_LEAST_DRIFT = 1e-2  # of the usual local power
+_LEAST_SHARE = 1e-4  # of the whole power, for recordings that are mostly silent
+_FEWEST_SAMPLES = 256
+_SAME_LEVEL = 1e-6
+_FEWEST_CLIPPED = 4
+
+
+def find_clipping(recording: Recording) -> Recording:
+    """Note the samples that stand at full scale. They are bounds on the signal, not its values.
+
+    A modelled wavelet can meet its peak again and again too, but it then does so for the same
+    one or two samples each time. A clipped wave stays for as long as it is beyond full scale.
+    """
+    samples, sides = recording.samples, []
+    for sign, level in ((1, samples.max()), (-1, samples.min())):
+        at = np.zeros(0, np.int64)
+        if sign * level > 0:
+            edge = level * np.float32(1 - _SAME_LEVEL)
+            at = np.flatnonzero(samples >= edge if sign > 0 else samples <= edge)
+        sides.append(at if 2 * len(at) < np.count_nonzero(recording.recorded) else at[:0])
+    flat = [_has_flat_tops(at) for at in sides]
+    if any(flat) and np.isclose(samples.max(), -samples.min(), rtol=1e-3, atol=0):
+        flat = [True, True]  # full scale is the same both ways
+    above, below = (at if clipped else at[:0] for at, clipped in zip(sides, flat, strict=True))
+    return replace(recording, clipped=(above, below))
+
+
+def set_drift_aside(recording: Recording, interval: float) -> Recording:
+    """Subtract, in place, a trend that stands above what the seismic signal gives by chance."""
+    samples, recorded = recording.samples, recording.recorded
+    count = np.count_nonzero(recorded)
+    if count < _FEWEST_SAMPLES:
+        return recording
+    edges = _intervals(recording, max(_KNOT_SAMPLES, round(_KNOT_SECONDS / interval)))
+    ends = _trend(samples, recorded, edges, np.isin(edges[:-1], recording.spells))
+    drift, rest = _local_powers(samples, recorded, edges, ends)
+    heard = drift + rest > 0
+    chance = max(_ABOVE_CHANCE * (len(edges) + len(recording.spells)) / count, _LEAST_DRIFT)
+    if not heard.any() or drift.sum() < _LEAST_SHARE * rest.sum():
+        return recording
+    if np.median(drift[heard]) < chance * np.median(rest[heard]):
+        return recording
+    _subtract_trend(samples, recorded, edges, ends)
+    return replace(recording, drift=float(np.sqrt(drift.sum() / (drift.sum() + rest.sum()))))
+
+
+def _has_flat_tops(at: Indices) -> bool:
+    if len(at) < _FEWEST_CLIPPED:
+        return False
+    lengths = np.diff(np.flatnonzero(np.diff(at, prepend=-2, append=at[-1] + 2) > 1))
+    return bool(lengths.max() > 2 or lengths.min() < lengths.max())
+
+
+def _intervals(recording: Recording, size: int) -> Indices:
+    """The edges of intervals of about `size` samples, none of which straddles a silence."""
+    lengths = np.diff(recording.spells, append=len(recording.samples))
+    counts = np.maximum(1, np.rint(lengths / size)).astype(np.int64)
+    spell = np.repeat(np.arange(len(counts)), counts)
+    step = np.arange(len(spell)) - (np.cumsum(counts) - counts)[spell]
+    firsts = recording.spells[spell] + step * lengths[spell] // counts[spell]
+    return np.append(firsts, len(recording.samples))
+
+
+def _trend(samples: Samples, recorded: Mask, edges: Indices, opens: Mask) -> Reals:
+    """The least-squares line through each interval, as (interval, its first and last value).
+
+    The lines join up, except where an interval `opens` a new spell.
+    """
+    from scipy.linalg import solveh_banded
+
+    early, both, late, to_early, to_late = _normal_equations(samples, recorded, edges)
+    # A little stiffness carries the trend across holes.
+    early, both, late = early + 1, both - 1, late + 1
+    knot = np.arange(len(opens)) + np.cumsum(opens) - 1
+
+    def at_knots(of_first: Reals, of_last: Reals) -> Reals:
+        count = knot[-1] + 2
+        return np.asarray(
+            np.bincount(knot, of_first, count) + np.bincount(knot + 1, of_last, count)
+        )
+
+    bands = np.stack([at_knots(0 * both, both), at_knots(early, late) + 1e-9])
+    values = solveh_banded(bands, at_knots(to_early, to_late), check_finite=False)
+    return np.stack([values[knot], values[knot + 1]], axis=1)
+
+
+@kernel
+def _normal_equations(samples: Samples, recorded: Mask, edges: Indices) -> Reals:
+    sums = np.empty((5, len(edges) - 1))
+    for part in range(len(edges) - 1):
+        values, known = samples[edges[part] : edges[part + 1]], recorded[edges[part] :]
+        count = first = second = total = moment = 0.0
+        for index in range(len(values)):
+            late = known[index] * index / len(values)
+            count, first, second = count + known[index], first + late, second + late * late
+            total, moment = total + values[index], moment + late * values[index]
+        sums[0, part], sums[1, part] = count - 2 * first + second, first - second
+        sums[2, part], sums[3, part], sums[4, part] = second, total - moment, moment
+    return sums
+
+
+@kernel
+def _local_powers(samples: Samples, recorded: Mask, edges: Indices, ends: Reals) -> Reals:
+    """The energy of the trend, and of the rest, in each interval."""
+    sums = np.empty((2, len(ends)))
+    for part in range(len(ends)):
+        values, known = samples[edges[part] : edges[part + 1]], recorded[edges[part] :]
+        slope, drift, rest = (ends[part, 1] - ends[part, 0]) / len(values), 0.0, 0.0
+        for index in range(len(values)):
+            trend = known[index] * (ends[part, 0] + slope * index)
+            drift, rest = drift + trend**2, rest + (values[index] - trend) ** 2
+        sums[0, part], sums[1, part] = drift, rest
+    return sums
+
+
+@kernel
+def _subtract_trend(samples: Samples, recorded: Mask, edges: Indices, ends: Reals) -> None:
+    for part in range(len(ends)):
+        values, known = samples[edges[part] : edges[part + 1]], recorded[edges[part] :]
+        slope = (ends[part, 1] - ends[part, 0]) / len(values)
+        for index in range(len(values)):
+            values[index] -= known[index] * (ends[part, 0] + slope * index)

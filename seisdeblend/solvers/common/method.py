@@ -1,0 +1,119 @@
+"""The steps around every solver: from gathers to one finished trace for each shot."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import psutil
+
+from seisdeblend.array_types import Indices, Reals, Samples
+from seisdeblend.errors import InputError
+from seisdeblend.problem.amplitudes import AmplitudeModel
+from seisdeblend.problem.gather import Gather
+from seisdeblend.problem.neighbours import polarities
+from seisdeblend.problem.problem import Problem, ProblemShape
+from seisdeblend.solvers.contract import BandSplitter, Settings, Solution, Solver
+
+_FEWEST_NEIGHBOURS = 3
+
+
+@dataclass(frozen=True)
+class Separation:
+    """A separated gather, in the units of its input."""
+
+    deblended: Samples
+    history: Reals
+    """The misfit at each iteration, relative to the data."""
+    residual: float
+    """The RMS that the coherent signal leaves unexplained, relative to the recording's."""
+    parts: Mapping[str, Samples]
+    """Components of the coherent signal, for solvers that have them."""
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    """The values that were used, those chosen from the data too."""
+
+
+@dataclass(frozen=True)
+class Method:
+    """A solver with all that it needs. A part that its settings leave open is off."""
+
+    solver: Solver[Any]
+    settings: Settings
+    amplitudes: AmplitudeModel | None = None
+    """What many receivers share. Without it, weights are fitted to each receiver alone."""
+
+    def check(self, shape: ProblemShape) -> None:
+        """Refuse settings that cannot work on such a gather, or that outgrow this machine."""
+        needed, present = self.settings.resources(shape).bytes, psutil.virtual_memory().total
+        if needed > present:
+            name = self.solver.name
+            raise InputError(
+                f"{name} would need {needed / 2**30:,.0f} GiB of memory for this gather, and "
+                f"this machine has {present / 2**30:,.0f} GiB. Ask for a smaller model or smaller "
+                f"windows: `seisdeblend solvers {name}` lists the settings."
+            )
+
+    def pose(self, gather: Gather) -> Problem:
+        settings = self.settings
+        return gather.problem(settings.reach().tail, settings.remove_drift, settings.unclip)
+
+    def pose_each(self, gathers: Sequence[Gather | None]) -> list[Problem | None]:
+        return [self.pose(gather) if gather else None for gather in gathers]
+
+    def weigh(self, problem: Problem) -> Problem:
+        if not ((power := self.settings.reach().amplitude_power) and problem.scale):
+            return problem
+        amplitudes = self.amplitudes or AmplitudeModel.fit([problem])
+        return problem.weighted(amplitudes.weights(problem, power))
+
+    def separate(
+        self,
+        problems: Sequence[Problem | None],
+        wanted: Mapping[int, Indices | None] | None = None,
+        splitter: BandSplitter | None = None,
+    ) -> Iterator[Separation]:
+        """Separate receivers that lie in this order along a line. None stands for a dead one.
+
+        `wanted` names the places whose results are given, each with the cells of any holes that
+        are to follow its shots; by default, all that are there. Traces have the solved length.
+        """
+        if wanted is None:
+            wanted = {at: None for at, problem in enumerate(problems) if problem}
+        signs = np.zeros(len(problems), np.int64)
+        if self.settings.reach().receivers > 1:
+            signs = polarities(problems)
+            signs *= np.count_nonzero(signs) >= _FEWEST_NEIGHBOURS
+        members = [
+            self.weigh(problem if sign > 0 else problem.reversed()) if problem and sign else None
+            for problem, sign in zip(problems, signs, strict=True)
+        ]
+        if signs[list(wanted)].any():
+            joined, rows = Problem.joined(members)
+            shared = self.solver.solve(joined, self.settings)
+            del joined
+        for at, holes in wanted.items():
+            if member := members[at]:
+                yield self._finish(member, Solution(shared.traces[rows[at]], shared.history), holes)
+            elif problem := problems[at]:
+                problem = self.weigh(problem)
+                yield self._finish(problem, self._solve(problem, splitter), holes)
+
+    def _solve(self, problem: Problem, splitter: BandSplitter | None) -> Solution:
+        if problem.scale == 0:
+            return Solution(np.zeros(problem.blending.model_shape, np.float32), ())
+        if splitter and self.solver.solve_in_bands:
+            return self.solver.solve_in_bands(problem, self.settings, splitter)
+        return self.solver.solve(problem, self.settings)
+
+    def _finish(self, problem: Problem, solution: Solution, holes: Indices | None) -> Separation:
+        cells = problem.layout.cells if holes is None else np.append(problem.layout.cells, holes)
+        residual = problem.residual(solution.traces)
+        misfit = problem.misfit(residual)
+        traces = solution.traces[cells]
+        if self.settings.add_residual:
+            problem.by_shot().back_project(residual, traces)
+        parts = {name: problem.restore(part[cells], cells) for name, part in solution.parts.items()}
+        history = np.asarray(solution.history, np.float64)
+        return Separation(problem.restore(traces, cells), history, misfit, parts)

@@ -1,0 +1,172 @@
+"""The settings that are left to the data, chosen from a first look at a sample of them.
+
+The first look is a short run of `fk`, whichever solver is to follow.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from seisdeblend.array_types import Samples
+from seisdeblend.problem.amplitudes import AmplitudeModel, unevenness
+from seisdeblend.problem.gather import Gather
+from seisdeblend.problem.problem import Problem
+from seisdeblend.solvers import fk
+from seisdeblend.solvers.common.method import Method
+from seisdeblend.solvers.common.sparsity import SparsityTest, best_width
+from seisdeblend.solvers.contract import Settings, Solver
+
+USUAL_TAIL, LONG_TAIL = 0.5, 1.0  # record lengths
+USUAL_RECEIVERS = 16
+FEWEST_RECEIVERS = 6
+SCATTERED_GATHERS = 24
+SCATTERED_SAMPLES, LINE_SAMPLES = 2**19, 2**16  # of each gather that is sampled
+_LOOKS = 6  # gathers
+_FIRST_LOOK = {"iterations": 16, "last_threshold": 2e-3, "add_residual": False}
+_RINGING = 10 ** (-15 / 10)  # power past the record's end, over that before it
+_AUDIBLE = 10 ** (-55 / 10)  # and over that of the whole record
+_STILL_RINGING = 10 ** (-30 / 10)  # power half a record on, over that of the whole record
+_UNEVEN = (3.0, 12.0)  # dB at which the weights begin, and reach their full power
+_CLEAR_GAIN, _NO_GAIN, _UNEVEN_CREDIT = 1.0, -0.5, 4.0  # dB, of windows across receivers
+_FULL_POWER, _JOINT_POWER = 0.2, 0.1
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Gathers that stand for a survey, small enough to solve in a moment."""
+
+    scattered: Sequence[Gather]
+    """Receivers from all over it."""
+    lines: Sequence[Sequence[Gather]] = ()
+    """Runs of neighbouring receivers, each run on one layout. None if neighbours lie far apart."""
+
+
+def choose(solver: Solver[Any], settings: Settings, read: Callable[[], Sample]) -> Method:
+    """The method with a value for each of its parts. Values that were given stand."""
+    unset = {name for name, value in settings if value is None}
+    parts = (
+        {"window_shots", "window_receivers", "amplitude_power"} if solver is fk.SOLVER else set()
+    )
+    if not unset & {"tail", *parts}:
+        return _with_amplitudes(Method(solver, settings), read)
+    sample = read()
+    look = _FirstLook(settings, sample)
+    chosen: dict[str, Any] = {"tail": look.tail()}
+    if isinstance(settings, fk.FkSettings):
+        shots, receivers = look.windows(settings)
+        power = max(look.power, _JOINT_POWER * (receivers > 1))
+        chosen |= {"window_shots": shots, "window_receivers": receivers, "amplitude_power": power}
+    settings = settings.model_copy(update={name: chosen[name] for name in unset & chosen.keys()})
+    return _with_amplitudes(Method(solver, settings), lambda: sample)
+
+
+def describe_method(settings: Settings) -> str:
+    """The parts that are in use, in a line."""
+    reach, parts = settings.reach(), []
+    if isinstance(settings, fk.FkSettings) and settings.window_shots:
+        across = f" by {reach.receivers} receivers" if reach.receivers > 1 else ""
+        parts.append(f"windows of {settings.window_shots} shots{across}")
+    if reach.tail:
+        parts.append(f"echoes modelled for {reach.tail:g} s past each record")
+    if reach.amplitude_power:
+        parts.append(f"amplitude weights to the power {reach.amplitude_power:g}")
+    return "; ".join(parts) or "each receiver alone, over the length of its records"
+
+
+def _with_amplitudes(method: Method, read: Callable[[], Sample]) -> Method:
+    if not method.settings.reach().amplitude_power:
+        return method
+    problems = [problem for problem in map(method.pose, read().scattered) if problem.scale]
+    return replace(method, amplitudes=AmplitudeModel.fit(problems)) if problems else method
+
+
+@dataclass(frozen=True)
+class _Look:
+    problem: Problem
+    coherent: Samples
+    """(cell, time), as the solver sees it: divided by the amplitude weights."""
+
+    def consistent(self) -> Samples:
+        """With the residual added, and of the delivered length."""
+        traces = self.coherent.copy()
+        self.problem.back_project(self.problem.residual(traces), traces)
+        return traces[:, self.problem.time.delivered]
+
+
+class _FirstLook:
+    def __init__(self, settings: Settings, sample: Sample) -> None:
+        self._sample = sample
+        time = sample.scattered[0].time if sample.scattered else None
+        self._length = time.recorded * time.interval if time else 0.0
+        shared = {"robust", "window_lines"} if isinstance(settings, fk.FkSettings) else set()
+        own = settings.model_dump(include={"remove_drift", "unclip", *shared})
+        chosen = fk.FkSettings(**own, **_FIRST_LOOK, tail=USUAL_TAIL * self._length)
+        method = Method(fk.SOLVER, chosen)
+        problems = [problem for problem in map(method.pose, sample.scattered) if problem.scale]
+        # Receivers far from every shot are even, and must not hide the others' need.
+        uneven = np.quantile([unevenness(problem) for problem in problems] or [0], 0.75)
+        self.power = round(float(np.interp(uneven, _UNEVEN, (0, _FULL_POWER))), 2)
+        chosen = chosen.model_copy(update={"amplitude_power": self.power})
+        self._method = Method(fk.SOLVER, chosen)
+        self._looks = [self._look(it) for it in problems[:: -(-len(problems) // _LOOKS) or 1]]
+
+    def tail(self) -> float:
+        """Seconds to solve for past the end of the records: none, unless the earth rings on."""
+        ratios = np.array([_ringing(look) for look in self._looks] or [(0, 0, 0)])
+        to_end, to_whole, late = np.median(ratios, axis=0)
+        if to_end < _RINGING or to_whole < _AUDIBLE:
+            return 0.0
+        return round(self._length * (LONG_TAIL if late > _STILL_RINGING else USUAL_TAIL), 9)
+
+    def windows(self, settings: fk.FkSettings) -> tuple[int, int]:
+        """The shots and the receivers in the windows in which the first look is sparsest."""
+        receivers = settings.window_receivers
+        lines = self._sample.lines if receivers != 1 else ()
+        looks = [[self._look(self._method.pose(gather)) for gather in line] for line in lines]
+        runs = looks or [[look] for look in self._looks]
+        tests = [test for run in runs if (test := _sparsity(run, settings))]
+        shots, loss = best_width(tests, 1)
+        if not looks or not tests:
+            return shots, receivers or 1
+        joint_shots, joint_loss = best_width(tests, receivers or USUAL_RECEIVERS)
+        # Where a few traces hold the energy, neighbours also tell which shot those belong to.
+        gain = loss - joint_loss + _UNEVEN_CREDIT * self.power / _FULL_POWER
+        if receivers or gain > _CLEAR_GAIN:
+            return joint_shots, receivers or USUAL_RECEIVERS
+        return (joint_shots, USUAL_RECEIVERS // 2) if gain > _NO_GAIN else (shots, 1)
+
+    def _look(self, problem: Problem) -> _Look:
+        if not problem.scale:
+            return _Look(problem, np.zeros(problem.blending.model_shape, np.float32))
+        problem = self._method.weigh(problem)
+        return _Look(problem, fk.solve(problem, self._method.settings).traces)  # type: ignore[arg-type]
+
+
+def _sparsity(run: Sequence[_Look], settings: fk.FkSettings) -> SparsityTest | None:
+    if not (heard := next((look.problem for look in run if look.problem.scale), None)):
+        return None
+    traces, samples = [look.consistent() for look in run], settings.window_samples(heard)
+    return SparsityTest(heard, traces, samples, settings.window_lines)
+
+
+def _ringing(look: _Look) -> tuple[float, float, float]:
+    """The power just past the record's end, over that before it and over the whole record's.
+
+    Then the power at the end of the tail, over the whole record's. Only what was recorded
+    counts: elsewhere the solver's estimate runs free.
+    """
+    problem, time = look.problem, look.problem.time
+    known = problem.known()
+    traces = problem.restore(look.coherent * known, np.arange(len(known))) / problem.scale
+    energy, counts = np.einsum("ct,ct->t", traces, traces), known.sum(axis=0)
+
+    def power(first: float, last: float) -> float:
+        span = slice(*(time.lead + round(share * time.recorded) for share in (first, last)))
+        return float(energy[span].sum(dtype=np.float64) / max(counts[span].sum(), 1))
+
+    after, before, whole = power(1.02, 1.25), power(0.75, 0.98) + 1e-30, power(0, 1) + 1e-30
+    return after / before, after / whole, power(1.3, 1.5) / whole
