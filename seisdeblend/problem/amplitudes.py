@@ -24,7 +24,7 @@ from seisdeblend.problem.spectrum import dominant_frequency
 
 _PERIODS_IN_BLOCK = 2
 _OFFSETS = 32
-_NEAR_FIELD = 3  # the first guess is that power falls as offset to this power
+_DECAY = 3  # the first guess is that power falls as offset and time to this power
 _RELAXATION = 0.7
 _QUIETEST = 1e-6  # of the recording's mean power
 _WIDTHS_BY_OFFSET = np.geomspace(16, 3, 12)  # of the smoothing in each iteration, in offsets
@@ -54,9 +54,8 @@ class AmplitudeModel:
         nearest = max(np.median(np.abs(np.diff(offsets, prepend=0))), 1e-3 * offsets.max(), 1e-3)
         ends = offsets.min() + nearest, offsets.max() + 2 * nearest
         shifted = np.geomspace(*ends, _OFFSETS)
-        guess = -_NEAR_FIELD * np.log(shifted / ends[1])[:, None] + np.zeros(
-            -(-time.solved // block)
-        )
+        times = 1 + 10 * np.arange(0, time.solved, block) / time.recorded
+        guess = -_DECAY * np.log(np.outer(shifted / ends[1], times))
         return cls(shifted - nearest, block, guess)._refitted(problems, _WIDTHS_BY_OFFSET)[0]
 
     def weights(self, problem: Problem, power: float) -> Samples:

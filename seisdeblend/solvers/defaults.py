@@ -157,16 +157,18 @@ def _ringing(look: _Look) -> tuple[float, float, float]:
     """The power just past the record's end, over that before it and over the whole record's.
 
     Then the power at the end of the tail, over the whole record's. Only what was recorded
-    counts: elsewhere the solver's estimate runs free.
+    counts: elsewhere the solver's estimate runs free. The loudest tenth of the traces are left
+    out, as a strong arrival that was put in the wrong shot would decide all.
     """
     problem, time = look.problem, look.problem.time
     known = problem.known()
     traces = problem.restore(look.coherent * known, np.arange(len(known))) / problem.scale
-    energy, counts = np.einsum("ct,ct->t", traces, traces), known.sum(axis=0)
 
     def power(first: float, last: float) -> float:
         span = slice(*(time.lead + round(share * time.recorded) for share in (first, last)))
-        return float(energy[span].sum(dtype=np.float64) / max(counts[span].sum(), 1))
+        energies = np.einsum("ct,ct->c", traces[:, span], traces[:, span])
+        usual = np.sort(energies)[: len(energies) - len(energies) // 10]
+        return float(usual.sum(dtype=np.float64) / max(np.count_nonzero(known[:, span]), 1))
 
     after, before, whole = power(1.02, 1.25), power(0.75, 0.98) + 1e-30, power(0, 1) + 1e-30
     return after / before, after / whole, power(1.3, 1.5) / whole
