@@ -7,7 +7,9 @@ from dask.utils import parse_bytes
 
 from benchmarks.cases import INTERVAL, carpet
 from benchmarks.tools import process_cost
+from seisdeblend.pipeline.engine.load import Shooting
 from seisdeblend.pipeline.engine.plan import TILE_SIZE, RunPlan
+from seisdeblend.solvers.common.method import Method
 from seisdeblend.solvers.registry import configure
 from seisdeblend.store.catalogue import NANOSECONDS, Catalogue, Receivers, Sources
 from seisdeblend.synthetic.schedules import FiringSchedule
@@ -19,7 +21,8 @@ def plan() -> RunPlan:
     times = np.rint(FiringSchedule(fold=3).times(shots, samples * INTERVAL) * NANOSECONDS)
     sources = Sources(np.arange(shots), times.astype(np.int64), carpet(400, 500, 25).reshape(-1, 2))
     catalogue = Catalogue(sources, Receivers(np.arange(10_000)), samples, INTERVAL)
-    return RunPlan.of(catalogue, *configure("fk", {}), tile_size=parse_bytes(TILE_SIZE))
+    method = Method(*configure("fk", {"tail": samples * INTERVAL / 2}))
+    return RunPlan.of(*Shooting.of(catalogue), method, tile_size=parse_bytes(TILE_SIZE))
 
 
 def run() -> None:

@@ -52,6 +52,12 @@ def line(receivers=4, shots=48, samples=200, blended=True):
     return shoot(along_x(12.5 * np.arange(shots)), stations, samples, times)
 
 
+def nodes(receivers):
+    """A line's Dataset, with its receivers said to lie too far apart to be solved together."""
+    survey = line(receivers)[1]
+    return survey.assign_coords(receiver_x=("receiver", 400.0 * np.arange(receivers)))
+
+
 def carpet(lines, points):
     return 12.5 * np.stack(np.divmod(np.arange(lines * points), points)[::-1], axis=-1)
 

@@ -140,6 +140,10 @@ def blend(
     save_log: Annotated[
         Path | None, Option(metavar="FILE", help="Also write the firing times as a shot log.")
     ] = None,
+    record_length: Annotated[
+        float | None,
+        Option(metavar="SECONDS", help="Keep shorter records, so that echoes outlast them."),
+    ] = None,
     config: Config = None,
     cluster: ClusterKind = None,
     workers: WorkerCount = None,
@@ -158,6 +162,7 @@ def blend(
             output,
             shots=shots,
             save_log=save_log,
+            record_length=record_length,
             client=where,
             overwrite=overwrite,
             take_over=take_over,

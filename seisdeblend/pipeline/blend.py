@@ -42,12 +42,13 @@ def blend(
     *,
     shots: str | os.PathLike[str] | None = None,
     save_log: str | os.PathLike[str] | None = None,
+    record_length: float | None = None,
     client: Client | Cluster | None = None,
     overwrite: bool = False,
     take_over: bool = False,
     **schedule: Any,
 ) -> xr.Dataset:
-    """Blend an unblended survey, and cut a record at each shot as a recorder would.
+    """Blend an unblended survey, and take a record at each shot as a recorder would.
 
     Parameters
     ----------
@@ -59,6 +60,9 @@ def blend(
         A shot log with the firing times, which may lie between samples.
     save_log
         Also write the firing times to this file, as a shot log.
+    record_length
+        Seconds to keep of each record. The rest of the input's traces still sounds in later
+        records, as the earth's echoes do. By default, the whole length.
     **schedule
         Without `shots`, a way of shooting on whole samples: `schedule` ("dithered", "groups",
         "boats" or "self-simultaneous"), `fold`, `dither` in seconds, and `seed`.
@@ -66,13 +70,15 @@ def blend(
         As for `deblend`.
     """
     clean = open_input(survey)
-    catalogue = _with_firing_times(clean.catalogue, shots, schedule)
+    catalogue = _with_firing_times(_shortened(clean.catalogue, record_length), shots, schedule)
     times = np.asarray(catalogue.sources.firing_times)
     visible = check_output(output, clean)
     recipe = {
         "unblended survey": clean.identity,
         "firing schedule": f"checksum of the times {checksum(times):08x}",
     }
+    if is_shorter := catalogue.samples < clean.catalogue.samples:
+        recipe["record length"] = f"{catalogue.samples} samples"
     claim = partial(SurveyStore.claim, output, recipe, overwrite=overwrite, take_over=take_over)
     with ExitStack() as stack:
         if save_log is not None:
@@ -88,11 +94,23 @@ def blend(
             store.create(catalogue)
         if not store.is_complete:
             workers.map(partial(_blend_block, clean, store), store.blocks(), "blending")
-            if isinstance(clean, SurveyStore):
+            if isinstance(clean, SurveyStore) and not is_shorter:  # headers state a length
                 SegyArchive(clean).copy_to(store)
             logged = {} if shots is None else {"inputs": marks(Path(shots).expanduser())}
             store.mark_complete(**logged)
     return open_survey(output)
+
+
+def _shortened(catalogue: Catalogue, seconds: float | None) -> Catalogue:
+    if seconds is None:
+        return catalogue
+    whole = catalogue.samples * catalogue.interval
+    if not catalogue.interval <= seconds <= whole + catalogue.interval / 2:
+        raise InputError(
+            f"the record length must lie between one sample and the input's {whole:g} s, "
+            f"not {seconds:g} s"
+        )
+    return replace(catalogue, samples=round(seconds / catalogue.interval))
 
 
 def _with_firing_times(
@@ -116,7 +134,7 @@ def _with_firing_times(
 def _blend_block(clean: Survey, store: SurveyStore, block: Block) -> None:
     """Each record is the sum of the shots that sound during it, whichever block those are in."""
     catalogue = store.catalogue
-    samples, step = catalogue.samples, catalogue.interval * NANOSECONDS
+    samples, step = clean.catalogue.samples, catalogue.interval * NANOSECONDS
     times: Indices = np.asarray(catalogue.sources.firing_times)
     own = np.arange(block.sources.start, block.sources.stop)
     near = np.flatnonzero(overlapping(times, times[own], round((samples + 2 * REACH) * step)))
@@ -131,7 +149,7 @@ def _blend_block(clean: Survey, store: SurveyStore, block: Block) -> None:
     live = np.concatenate([part.live for part in parts], axis=1)
     usable = live[..., None] & np.isfinite(traces)
     records = shoot(np.where(usable, traces, 0), firings, mine)
-    records = np.where(usable[:, mine], records, traces[:, mine])
+    records = np.where(usable[:, mine], records, traces[:, mine])[..., : catalogue.samples]
     starts = times.min() + np.rint(ticks[mine] * step + catalogue.delay * NANOSECONDS).astype(
         np.int64
     )

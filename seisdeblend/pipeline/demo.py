@@ -23,9 +23,10 @@ from seisdeblend.store.result_store import ResultStore
 from seisdeblend.store.segy_archive import SegyArchive
 from seisdeblend.store.store import kind_at
 from seisdeblend.store.survey_store import SurveyStore
-from seisdeblend.synthetic.models import marine_line
+from seisdeblend.synthetic.models import marine_line, with_ambient_noise
 
 _FILES = ("shots.csv", "blended.sgy", "deblended.sgy", "report.html", "demo.png")
+_RECORD, _NOISE = 3.0, 0.01  # seconds, of 4.5 that are modelled; and a share of the signal's RMS
 _log = logging.getLogger(__name__)
 
 
@@ -42,7 +43,8 @@ def run_demo(folder: Path, overwrite: bool = False) -> str:
     DatasetSurvey.of(truth).save(Location.of(clean))
     with TemporaryDirectory() as scratch:
         recorded = Path(scratch) / "recorded.zarr"
-        blend(clean, recorded, fold=2, save_log=folder / "shots.csv", overwrite=True)
+        noisy, log = with_ambient_noise(truth, _NOISE), folder / "shots.csv"
+        blend(noisy, recorded, fold=2, record_length=_RECORD, save_log=log, overwrite=True)
         export_segy(recorded, folder / "blended.sgy", overwrite=True)
 
     _log.info("ingesting, deblending and exporting; the first run also compiles the kernels")
@@ -55,7 +57,7 @@ def run_demo(folder: Path, overwrite: bool = False) -> str:
     with new_file(folder / "demo.png", overwrite=True) as picture:
         plots.receiver_gather(result).savefig(picture, format="png", dpi=100)
 
-    signal = truth["blended"]
+    signal = truth["blended"].isel(time=slice(blended.sizes["time"]))
     before = decibels(energy(signal.values), energy((signal - blended["blended"]).values))
     store = ResultStore.open(result)
     after = store.attributes["snr"]

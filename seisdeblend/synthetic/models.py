@@ -16,6 +16,7 @@ Arrival = tuple[Reals, Reals | float]
 """Traveltime in seconds and amplitude, for each trace."""
 
 _WATER_DEPTH, _WATER_VELOCITY = 320.0, 1500.0
+_PLACE_SCATTER, _STRENGTH_SCATTER = 0.5, 0.02  # metres, and a share of the amplitude
 
 
 def render(arrivals: Iterable[Arrival], samples: int, interval: float, peak: float) -> Samples:
@@ -41,13 +42,33 @@ def marine_gather(
     return render(_marine_arrivals(sources, receiver), samples, interval, peak=20)
 
 
-def marine_line(shots: int = 240, receivers: int = 48, samples: int = 750) -> xr.Dataset:
-    """An unblended seabed line, with shots every 12.5 m and receivers every 25 m."""
+def as_shot(planned: Reals) -> tuple[Reals, Samples]:
+    """Where shots that were planned along a line went off, and their strengths as (shot, 1)."""
+    random = np.random.default_rng(4)
+    strengths = random.normal(1, _STRENGTH_SCATTER, (len(planned), 1)).astype(np.float32)
+    return np.round(random.normal(planned, _PLACE_SCATTER), 2), strengths
+
+
+def with_ambient_noise(survey: xr.Dataset, level: float) -> xr.Dataset:
+    """Add noise in the signal's band, at this fraction of its RMS."""
+    from scipy.ndimage import gaussian_filter1d
+
+    traces = survey["blended"].transpose(..., "time")
+    white = np.random.default_rng(5).standard_normal(traces.shape, np.float32)
+    noise = np.diff(gaussian_filter1d(white, 1.5), prepend=np.float32(0))
+    return survey.assign(blended=traces + noise * np.float32(level * traces.std() / noise.std()))
+
+
+def marine_line(shots: int = 192, receivers: int = 24, samples: int = 1125) -> xr.Dataset:
+    """An unblended seabed line, with shots about every 12.5 m and receivers every 25 m.
+
+    As on a real line, each shot is a little off its place, and a little stronger or weaker.
+    """
     import xarray as xr
 
-    source_x = 12.5 * (np.arange(shots) - shots / 2)
+    source_x, strengths = as_shot(12.5 * (np.arange(shots) - shots / 2))
     receiver_x = 25.0 * (np.arange(receivers) - receivers / 2)
-    gathers = np.stack([marine_gather(source_x, receiver, samples) for receiver in receiver_x])
+    gathers = strengths * np.stack([marine_gather(source_x, x, samples) for x in receiver_x])
     east, north = 450_000.0, 6_700_000.0
     return xr.Dataset(
         {"blended": (("receiver", "source", "time"), gathers)},

@@ -30,12 +30,12 @@ def test_the_tutorial_runs(tmp_path):
     for snippet in blocks("docs/tutorial.md", "python"):
         subprocess.run([sys.executable, "-c", snippet], cwd=tmp_path, check=True)
 
-    assert float(re.search(r"a gain of ([\d.]+) dB", said["seisdeblend demo demo"])[1]) > 30
-    assert "Left:   45" in said["seisdeblend status result.zarr"]
+    assert 22 < float(re.search(r"a gain of ([\d.]+) dB", said["seisdeblend demo demo"])[1]) < 45
+    assert "Left:   21" in said["seisdeblend status result.zarr"]
     assert "dB against the truth" in list(said.values())[-1]
-    truth = volume(tmp_path / "demo/clean.zarr", "blended").transpose(1, 0, 2)
+    truth = volume(tmp_path / "demo/clean.zarr", "blended").transpose(1, 0, 2)[..., :750]
     with segyio.open(tmp_path / "deblended.sgy", ignore_geometry=True) as file:
-        assert snr(truth, file.trace.raw[:].reshape(truth.shape)) > 30
+        assert snr(truth, file.trace.raw[:].reshape(truth.shape)) > 22
     assert "Text header of the input" in (tmp_path / "report.html").read_text("utf-8")
     for picture in ("demo/demo.png", "gather.png"):
         assert (tmp_path / picture).read_bytes().startswith(b"\x89PNG")

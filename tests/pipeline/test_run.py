@@ -198,15 +198,15 @@ def test_not_even_overwrite_touches_inputs_or_other_folders(tmp_path):
 
 def test_the_dry_run_tells_the_plan(tmp_path):
     survey = save(survey_of(np.ones((40, 30, 50)), dithered(30, 50)), tmp_path / "s.zarr")
-    text = PlannedRun(survey, "fk", {}, {}).describe(Cluster())
+    text = PlannedRun(survey, "fk", {"window_receivers": 1}, {}).describe(Cluster())
     result = tmp_path / "r.zarr"
-    deblend(survey, result)
+    deblend(survey, result, window_receivers=1)
     files = [
         path
         for name in ("deblended", "kept_energy", "removed_energy")
         for path in (result / name).glob("c/*/*")
     ]
-    assert "8, of 5 gathers each" in text and "234.38 kiB" in text and len(files) == 3 * 8
+    assert "8, of up to 5 gathers each" in text and "234.38 kiB" in text and len(files) == 3 * 8
 
 
 def test_the_records_of_a_dataset_are_not_changed(tmp_path):

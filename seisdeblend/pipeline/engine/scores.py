@@ -30,7 +30,7 @@ def check_truth(truth: PathOrUrl, catalogue: Catalogue) -> SurveyStore:
     clean = SurveyStore.open(truth)
     theirs = clean.catalogue
     if not (
-        theirs.shape == catalogue.shape
+        theirs.samples >= catalogue.samples
         and np.isclose(theirs.interval, catalogue.interval, rtol=1e-6, atol=0)
         and np.array_equal(theirs.sources.numbers, catalogue.sources.numbers)
         and np.array_equal(theirs.receivers.numbers, catalogue.receivers.numbers)
@@ -92,7 +92,8 @@ def _compare(run: Run, workers: Workers, done: Mask, truth: SurveyStore) -> None
 def _energies(run: Run, truth: SurveyStore, block: Block) -> np.ndarray:
     """The energy of the truth and of the error, for each receiver, over the truth's live traces."""
     clean = truth.read_block(block)
-    errors = clean.samples - run.result.samples(*block.index)
+    signal = clean.samples[..., : run.survey.catalogue.samples]  # it may outlast the records
+    errors = signal - run.result.samples(*block.index)
     known = clean.live[..., None] & np.isfinite(errors)
-    rows = zip(clean.samples, errors, known, strict=True)
-    return np.array([[energy(signal[kept]), energy(error[kept])] for signal, error, kept in rows])
+    rows = zip(signal, errors, known, strict=True)
+    return np.array([[energy(true[kept]), energy(error[kept])] for true, error, kept in rows])

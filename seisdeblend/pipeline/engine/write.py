@@ -114,7 +114,7 @@ def _attempt(
 ) -> dict[int, Outcome]:
     """One bad gather must not stop the rest, so whatever goes wrong is recorded.
 
-    To its neighbours, a gather that cannot be read is a dead receiver.
+    To its neighbours, a gather that cannot be read or solved is a dead receiver.
     """
     readable = {r: given for r, given in inputs.items() if isinstance(given, Input)}
     outcomes: dict[int, Outcome] = {
@@ -128,9 +128,22 @@ def _attempt(
     except ClusterError:
         raise
     except Exception as error:
+        if len(readable) > 1 and (faulty := _faulty(solve, tile, readable)):
+            return outcomes | _attempt(solve, tile, {**inputs, **faulty}, served)
         return outcomes | dict.fromkeys(served, failure(error))
     pairs = zip(served, pieces, strict=True)
     return outcomes | {r: (piece, readable[r].checksum()) for r, piece in pairs}
+
+
+def _faulty(solve: Solve, tile: int, inputs: Mapping[int, Input]) -> dict[int, Exception]:
+    """The gathers that fail by themselves too."""
+    errors = {}
+    for receiver, given in inputs.items():
+        try:
+            solve([given], [0], tile)
+        except Exception as error:
+            errors[receiver] = error
+    return errors
 
 
 def failure(error: BaseException) -> Failed:

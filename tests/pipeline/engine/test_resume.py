@@ -10,7 +10,7 @@ import psutil
 import pytest
 import zarr
 from helpers import COMMAND, command, snr
-from surveys import flip_bit, line, patch, save, stamps, volume
+from surveys import flip_bit, nodes, patch, save, stamps, volume
 
 from seisdeblend import InputError, SeisdeblendError, deblend, export_segy, open_survey
 from seisdeblend.pipeline.engine.solve import Run
@@ -21,7 +21,7 @@ from seisdeblend.store.result_store import ResultStore
 
 @pytest.fixture
 def survey(tmp_path):
-    return save(line(receivers=24)[1], tmp_path / "survey.zarr")
+    return save(nodes(24), tmp_path / "survey.zarr")
 
 
 @pytest.fixture
@@ -31,7 +31,7 @@ def result(tmp_path):
 
 @pytest.fixture(scope="module")
 def undisturbed(tmp_path_factory):
-    return volume(deblend(line(receivers=24)[1], tmp_path_factory.mktemp("whole") / "r.zarr"))
+    return volume(deblend(nodes(24), tmp_path_factory.mktemp("whole") / "r.zarr"))
 
 
 @pytest.fixture
@@ -45,7 +45,7 @@ def solved(monkeypatch):
 
     def spy(run, inputs, wanted, tile=0, splitter=None):
         asked = [(inputs[at].receiver, tile) for at in wanted]
-        if calls.faults & set(asked):
+        if calls.faults & {(given.receiver, tile) for given in inputs if given}:
             raise FloatingPointError("a bad gather")
         calls.extend(asked)
         return solve(run, inputs, wanted, tile, splitter)
@@ -100,7 +100,7 @@ def test_other_settings_or_another_input_need_overwrite(survey, result):
     zarr.open_array(survey / "blended")[0, 3, 7] = 99
     with pytest.raises(InputError, match=r"changed.*receiver 1.*--overwrite"):
         deblend(survey, result)
-    save(line(receivers=24)[1], survey)
+    save(nodes(24), survey)
     with pytest.raises(InputError, match=r"another survey.*--overwrite"):
         deblend(survey, result)
     assert deblend(survey, result, iterations=5, overwrite=True)["iterations"].max() == 5
