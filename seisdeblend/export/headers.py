@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from seisdeblend.array_types import Indices, Mask, Reals
@@ -12,6 +14,7 @@ from seisdeblend.segy.fields import HEADER_BYTES, Field
 from seisdeblend.segy.header_time import clock_fields
 from seisdeblend.segy.layout import is_extension
 from seisdeblend.segy.samples import Bytes
+from seisdeblend.store.blocks import Block
 from seisdeblend.store.catalogue import NANOSECONDS, Catalogue
 from seisdeblend.store.segy_archive import ArchivedFile, SegyArchive
 
@@ -87,6 +90,18 @@ class HeaderBuilder:
                 field.write(headers, self._order, column)
         return headers
 
+    @cached_property
+    def _basis(self) -> int:
+        """SEG-Y's code for the clock of the firing times."""
+        archive = self._archive
+        if "time_basis" in archive.attributes or not archive.exists:
+            return int(archive.attributes.get("time_basis", fields.UTC_BASIS))
+        # Version 0.1.0 did not note it, but the headers of its slices tell.
+        first = archive.read_headers(Block(range(1), range(1)))[0, 0]
+        stated = fields.TIME_BASIS.read(first, ORDERS[archive.files[0].byte_order])
+        local = archive.delivery == "continuous" and stated == fields.LOCAL_BASIS
+        return fields.LOCAL_BASIS if local else fields.UTC_BASIS
+
     def _carry(self, places: Indices, raw: Bytes) -> tuple[dict[Field, Indices], Reals, Mask]:
         """The fields to carry, the receivers' positions, and which of those are in degrees."""
         carried = {field: np.zeros(len(places), np.int64) for field in self._carried}
@@ -126,9 +141,8 @@ class HeaderBuilder:
         )
         fraction = fields.NANOSECOND if self._revision_2 else FRACTION
         words = (*clock_fields(), fields.TIME_BASIS, fraction)
-        basis = self._archive.attributes.get("time_basis", fields.UTC_BASIS)
         fired = times != 0  # a rebuilt shot never was
-        pairs = zip(words, (*parts, basis, fractions), strict=True)
+        pairs = zip(words, (*parts, self._basis, fractions), strict=True)
         free = [(it, part) for it, part in pairs if not any(it.overlaps(key) for key in self._keys)]
         return values | {field: part * fired for field, part in free}
 

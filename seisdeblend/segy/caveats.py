@@ -53,6 +53,7 @@ def _word(byte: int) -> Field:
     return Field(byte, "i2")
 
 
+_GAIN, _UNIT, _MANTISSA, _EXPONENT = _word(121), _word(203), Field(205, "i4"), _word(209)
 _TIMES = range(-5000, 5001)
 _SUMS = "sums of several recordings, which have no one firing time"
 _SWEEPS = "uncorrelated sweeps, so each record must hold the whole sweep and its echoes"
@@ -82,24 +83,32 @@ SCALES = {
 
 def tally_caveats(headers: Bytes, order: str, live: Mask) -> Tally:
     tally: Tally = Counter()
+    used = _used_bytes(headers)
     for caveat in OF_TRACES:
-        junk, stated = caveat.judge(headers, order)
-        tally[str(caveat.field), JUNK] += int(np.count_nonzero(junk & live))
-        tally[str(caveat.field), STATED] += int(np.count_nonzero(stated & live))
+        if caveat.field.read(used, order):
+            junk, stated = caveat.judge(headers, order)
+            tally[str(caveat.field), JUNK] += int(np.count_nonzero(junk & live))
+            tally[str(caveat.field), STATED] += int(np.count_nonzero(stated & live))
     return tally
 
 
 def read_scales(headers: Bytes, order: str) -> dict[str, Reals]:
-    """Each of SCALES, with NaN for junk."""
-    gains, units, powers = (_word(byte).read(headers, order) for byte in (121, 203, 209))
-    constants = Field(205, "i4").read(headers, order).astype(float)
-    if constants.any():
-        constants = np.where(np.abs(powers) <= 20, constants * 10.0 ** powers.clip(-20, 20), np.nan)
-    return {
-        "gain": np.where(np.abs(gains) <= 150, gains, np.nan),
-        "sample_unit": np.where((units >= -1) & (units <= 13), units, np.nan),
-        "transduction": constants,
-    }
+    """Those of SCALES that are not all zero, with NaN for junk."""
+    used, scales = _used_bytes(headers), {}
+    for name, field, least, most in (("gain", _GAIN, -150, 150), ("sample_unit", _UNIT, -1, 13)):
+        if field.read(used, order):
+            values = field.read(headers, order)
+            scales[name] = np.where((values >= least) & (values <= most), values, np.nan)
+    if _MANTISSA.read(used, order):
+        powers = _EXPONENT.read(headers, order)
+        constants = _MANTISSA.read(headers, order) * 10.0 ** powers.clip(-20, 20)
+        scales["transduction"] = np.where(np.abs(powers) <= 20, constants, np.nan)
+    return scales
+
+
+def _used_bytes(headers: Bytes) -> Bytes:
+    """One header with every bit that any has. Most fields are blank, and need not be read."""
+    return np.asarray(np.bitwise_or.reduce(headers.view(np.uint64), axis=0)).view(np.uint8)
 
 
 def of_files(files: Sequence[SegyFile]) -> Iterator[str]:

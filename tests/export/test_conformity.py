@@ -1,9 +1,12 @@
 """Built headers say what was delivered, in a file that other programs read."""
 
+import json
+
 import numpy as np
 import obspy
 import pytest
 import segyio
+import zarr
 from making import (
     CHANNEL,
     EPOCH,
@@ -80,6 +83,21 @@ def test_a_field_that_held_a_time_is_not_carried(cut):
 def test_the_clock_keeps_its_name(cut, basis, written, second):
     found = headers_of(cut(basis=basis)[1], (167, "i2"), (165, "i2"))
     assert [set(it) for it in found] == [{written}, {second}]
+
+
+def test_a_store_of_the_first_release_keeps_its_degrees_and_local_time(cut, tmp_path, export):
+    node = {(81, "i4"): 1_080_025, (85, "i4"): 21_600_000, (71, "i2"): -100, (89, "i2"): 2}
+    cut(fields=node, basis=1)
+    path, store = tmp_path / "survey.zarr/segy/zarr.json", tmp_path / "survey.zarr"
+    group = json.loads(path.read_text())
+    for name in ("crs", "chosen_crs", "coordinate_unit", "coordinate_scalar", "time_basis"):
+        del group["attributes"][name]
+    group["attributes"]["latitude"] = 60.0
+    path.write_text(json.dumps(group))
+    for axis, metres in (("x", 3.00007 * 111_195 / 2), ("y", 60 * 111_195)):
+        zarr.open_array(store / f"receiver_{axis}")[:] = metres
+    found = headers_of(export("survey.zarr", "old.sgy"), *node, (167, "i2"))
+    assert [it[0] for it in found] == [10_800_250, 216_000_000, -1000, 2, 1]
 
 
 NEED_REVISION_2 = [(100, 1 / 3000), (100, 0.04), (32_768, 0.004), (70_000, 0.004)]

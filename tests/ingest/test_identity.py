@@ -41,6 +41,7 @@ def write_records(folder, codes, placed, counts):
         ([1] * 6, [0, 0, 1, 1, 1, 1], (4, 2), 4, None),  # or those two, with no code
         ([1] * 6, [0, 0, 1, 1, 1, 1], (6, 0), 6, None),
         ([0] * 6, [0] * 6, (6, 6), 6, None),  # stale counts
+        ([0] * 6, [0] * 6, (0, 6), 6, None),
         ([101] * 6, [1] * 6, (6, 0), 6, None),  # a vendor's code for seismic data
         ([101, 101, 1, 1, 1, 1], [1] * 6, (0, 0), 6, "8 traces have codes that the standard"),
         ([1] * 6, [1] * 6, (4, 2), 6, "counts 2 auxiliary traces in a record"),

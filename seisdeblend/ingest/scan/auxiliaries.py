@@ -74,7 +74,7 @@ def _weigh(file: SegyFile) -> Auxiliaries:
         return Auxiliaries(tuple(np.unique(codes[private & first]).tolist()))
     private_codes = np.setdiff1d(codes[private & unplaced], codes[private & ~unplaced])
     channels = np.empty(0, np.int64)
-    if np.count_nonzero(first) == data + auxiliary:
+    if data and np.count_nonzero(first) == data + auxiliary:
         if counted((private | seismic) & unplaced):
             channels = fields.CHANNEL.read(headers, file.order)[first & seismic & unplaced]
         elif np.count_nonzero(first & (marked | private & unplaced)) < auxiliary:

@@ -249,7 +249,8 @@ def _place(headers: Bytes, file: SegyFile, rows: np.ndarray, tally: Tally) -> No
         tally[name, fields.LENGTH] += int(np.count_nonzero(known & ~angular))
         placed |= known
     units = fields.COORDINATE_UNIT.read(headers, order)
-    wrong = placed & (units > fields.LENGTH) & (units <= fields.DMS) & ~rows["angular"].any(axis=1)
+    wrong = placed & (units > fields.LENGTH) & (units <= fields.DMS)
+    wrong &= ~(rows["angular"][:, 0] | rows["angular"][:, 1])
     tally["mislabelled", STATED] += int(np.count_nonzero(wrong))
     _count(tally, "unit", np.where(wrong, fields.LENGTH, units)[placed])
     _count(tally, "scalar", fields.SCALAR.read(headers, order)[placed])

@@ -4,7 +4,18 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from making import EPOCH, RECEIVER_X, RECEIVER_Y, SCALAR, SOURCE_X, Line, stamps, table
+from making import (
+    EPOCH,
+    RECEIVER_X,
+    RECEIVER_Y,
+    SCALAR,
+    SOURCE_X,
+    Line,
+    clock_fields,
+    segy,
+    stamps,
+    table,
+)
 
 from seisdeblend import InputError
 from seisdeblend.ingest.logs.p190 import read_p190
@@ -64,6 +75,14 @@ def test_each_way_of_joining(write, ingest, given):
     assert set(survey.source_y.values) == {6_651_411.2} and set(survey.line.values) == {"L12-A"}
     assert survey.gun.values.tolist() == ["1", "2"] * 4
     np.testing.assert_allclose(np.diff(survey.firing_time) / 1e9, 2.504)
+
+
+def test_nodes_under_a_boat(write, tmp_path, ingest):
+    given = write()
+    (tmp_path / "line.sgy").write_bytes(segy(np.ones((1, 7500)), clock_fields([0])))
+    (tmp_path / "shots.csv").write_text(table(shot=range(8), time=stamps(TIMES[::-1])))
+    survey = ingest(**given, continuous=True, record_length=3.0)
+    np.testing.assert_array_equal(survey.source_x, EASTINGS[::-1])
 
 
 def test_guns_that_fire_at_one_point(write, ingest, refused):
