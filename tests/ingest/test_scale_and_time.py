@@ -119,6 +119,15 @@ def test_the_clock_of_the_slices(tmp_path, ingest, caplog, own, binary, ahead, w
     assert volume(ingest(**CONTINUOUS))[0, 0, 0] == 1 + 20.4 / DT and warning in caplog.text
 
 
+def test_a_delay_in_slices_is_applied_only_if_asked(tmp_path, ingest, caplog):
+    (tmp_path / "a.sgy").write_bytes(segy([np.arange(1.0, 501)], clock_fields([0]) | {DELAY: 200}))
+    (tmp_path / "shots.csv").write_text(table(shot=[1], time=stamps([0.4])))
+    assert volume(ingest(**CONTINUOUS, start_time="clock+109:i2:ms"))[0, 0, 0] == 51
+    assert "byte 109" not in caplog.text
+    assert volume(ingest(**CONTINUOUS, overwrite=True))[0, 0, 0] == 101
+    assert "pass --start-time clock+109:i2:ms" in caplog.text
+
+
 def reduced(line, delays, snap=np.positive):
     """Each trace begins at its own delay after the firing, in ms."""
     wanted = line.times[:, None] + delays.reshape(32, 3) / 1e3

@@ -10,6 +10,7 @@ import numpy as np
 from seisdeblend.errors import InputError
 from seisdeblend.ingest.scan.trace_table import TraceTable
 from seisdeblend.ingest.settings import IngestSettings
+from seisdeblend.segy.fields import DELAY
 
 _log = logging.getLogger(__name__)
 _WIDEST = 10  # trace lengths between the delays; beyond this the store would be mostly padding
@@ -27,7 +28,17 @@ class Delays:
         return self.most > self.least
 
 
+def _has_unused_delay(table: TraceTable, settings: IngestSettings) -> bool:
+    unused = settings.continuous and settings.delay is None and DELAY not in table.wanted.named
+    return unused and any(rows["delay"].any() for rows in table.seismic())
+
+
 def recording_delays(table: TraceTable, settings: IngestSettings) -> Delays:
+    if _has_unused_delay(table, settings):
+        _log.warning(
+            "the slices give a recording delay (byte 109), which is not applied. If it belongs to "
+            "their start, pass --start-time clock+109:i2:ms; if not, --delay 0."
+        )
     if settings.delay is not None or settings.continuous:
         return Delays(settings.delay or 0.0, settings.delay or 0.0)
     least, most = (np.inf, 0), (-np.inf, 0)  # each with its trace
