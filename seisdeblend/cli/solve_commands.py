@@ -39,6 +39,14 @@ def run(
     rebuild: Annotated[
         bool, Option("--rebuild", help="Estimate dead traces and skipped shots, and flag them.")
     ] = False,
+    geometry: Annotated[
+        str,
+        Option(
+            metavar="WAY",
+            help="How shots are put side by side: auto lets the data choose. Or inferred, lines, "
+            "grid, boats, labels, coordinates or numbers.",
+        ),
+    ] = "auto",
     truth: Annotated[
         str | None, Option(metavar="SURVEY", help="An unblended store to score the result against.")
     ] = None,
@@ -58,7 +66,7 @@ def run(
     from seisdeblend.pipeline.run import PlannedRun
     from seisdeblend.pipeline.summary import summarise
 
-    options = {"split": split, "tile_size": tile_size, "rebuild": rebuild}
+    options = {"split": split, "tile_size": tile_size, "rebuild": rebuild, "geometry": geometry}
     planned = PlannedRun(survey, name, chosen, options, receivers)
     if dry_run:
         print(planned.describe(where))

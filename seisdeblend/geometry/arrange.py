@@ -95,10 +95,13 @@ class Geometry:
             groups = self._side_by_side(found.lines, _FORCED if way == "grid" else _LIKELY)
         return self._checked(way, groups, _origin(found))
 
-    def plausible(self) -> list[Arrangement]:
-        """The inferred arrangement, and then any others that might separate the shots better."""
+    def plausible(self, grids: bool = True) -> list[Arrangement]:
+        """The inferred arrangement, and then any others that might separate the shots better.
+
+        Without `grids`, those that differ only in which lines lie side by side are left out.
+        """
         found = [self.arranged()]
-        for way in [] if _plain_line(self.shots) else self._rivals(found[0].grid):
+        for way in [] if _plain_line(self.shots) else self._rivals(found[0].grid, grids):
             try:
                 rival = self._possible_grid() if way == "grid" else self.arranged(way)
             except InputError:
@@ -156,23 +159,24 @@ class Geometry:
         groups = self._side_by_side(self._found.lines, _POSSIBLE)
         return self._checked("grid", groups, _origin(self._found))
 
-    def _rivals(self, inferred: SourceGrid) -> Iterator[Way]:
+    def _rivals(self, inferred: SourceGrid, grids: bool) -> Iterator[Way]:
         shots = self.shots
         if shots.positions is None:
-            yield "lines"  # nothing says how far apart they are
+            if grids and inferred.row.any():
+                yield "lines"  # nothing says how far apart they are
             return
         if (found := self._found) is None:
             yield from ("coordinates", "numbers")
             return
         if len(found.lines) < 2:
             return
-        if not inferred.row.any():
+        if grids and not inferred.row.any():
             yield "grid"
-        elif not lay_carpets(found.lines, shots, _SURE)[0]:
+        elif grids and not lay_carpets(found.lines, shots, _SURE)[0]:
             yield "lines"
         if found.interleaved:
             yield "coordinates"
-        elif not inferred.row.any() and _has_close_guns(found.lines, shots):
+        elif _has_close_guns(found.lines, shots):
             yield "boats"
 
     def _checked(self, way: Way, groups: list[Rows], origin: str) -> Arrangement:

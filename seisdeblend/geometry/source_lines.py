@@ -16,6 +16,8 @@ from seisdeblend.geometry.shots import Shots, as_xy, codes, headings, unit
 from seisdeblend.geometry.tracks import follow
 
 _LEAST_COVER = 0.85
+_RAGGED = 0.8  # lines with a shot at a smaller share of their points
+_SHRED = 50  # shots
 _PROBES = 2000
 _LINE_CHANGE = 10  # a silence this many times the usual longest wait ends every track
 
@@ -41,7 +43,9 @@ def find_source_lines(shots: Shots) -> SourceLines | None:
     """
     for method, names in _ways(shots):
         if found := _attempt(shots, method, names):
-            return _tidied(found, shots) if found.followed and not shots.towed else found
+            if not found.followed:
+                return found
+            return _unparted(found, shots) or (found if shots.towed else _tidied(found, shots))
     return None
 
 
@@ -92,6 +96,17 @@ def _attempt(shots: Shots, method: _Method, names: tuple[str, ...]) -> SourceLin
     lines = [part for line in lines for part in split_passes(line, shots.turns, shots.towed)]
     lines += [Line(stray, np.zeros(1, np.int64)) for stray in strays[:, None]]
     return SourceLines(lines, names, method is _by_track, interleaved)
+
+
+def _unparted(found: SourceLines, shots: Shots) -> SourceLines | None:
+    """Guns that are hardly farther apart than their scatter part in shreds. One line is better."""
+    ragged = _fill(found.lines) < _RAGGED
+    if not ragged and shots.count > _SHRED * len(found.lines):
+        return None
+    plain = _attempt(shots, _by_place, tuple(name for name in found.labels if name != "gun"))
+    if not (plain and _fill(plain.lines) > _RAGGED and _keep_step(plain.lines, shots)):
+        return None
+    return plain if ragged or 6 * len(plain.lines) < len(found.lines) else None
 
 
 def _tidied(found: SourceLines, shots: Shots) -> SourceLines:
@@ -196,7 +211,12 @@ def _interleave(lines: list[Line], shots: Shots) -> bool:
     return bool(passed.mean() > 0.3)
 
 
+def _fill(lines: list[Line]) -> float:
+    points = sum(int(np.ptp(line.columns)) + 1 for line in lines)
+    return sum(len(line.shots) for line in lines) / points
+
+
 def _keep_step(lines: list[Line], shots: Shots) -> bool:
     steps = [np.abs(np.diff(shots.places[line.shots])) for line in lines if len(line.shots) > 1]
-    even = np.concatenate([np.abs(it - np.median(it)) < np.median(it) / 5 for it in steps])
-    return bool(even.mean() > 0.65)
+    even = [np.abs(it - np.median(it)) < np.median(it) / 5 for it in steps]
+    return not even or bool(np.concatenate(even).mean() > 0.65)

@@ -92,7 +92,9 @@ class PlainArrays:
                     f"{name} must lie within a record length of firing_times, on the same clock"
                 )
         labels = None if lines is None else _per_shot(np.asarray(lines), "lines", shape)
-        grid = _grid(shape, _positions(positions, shape, fired), labels)
+        grid = _grid(
+            shape, _positions(positions, shape, fired), labels, times if fired.all() else None
+        )
         first, stations = times[fired].min(), _stations(receiver_positions, count)
         flat = samples.reshape(count, len(times), -1)
         return cls(flat, times - first, starts - first, alive, grid, stations, float(dt), shape)
@@ -215,9 +217,11 @@ def _positions(positions: ArrayLike | None, shape: Shape, fired: np.ndarray) -> 
     return np.where(known[:, None], flat, nominal)
 
 
-def _grid(shape: Shape, positions: Reals | None, labels: np.ndarray | None) -> SourceGrid:
+def _grid(
+    shape: Shape, positions: Reals | None, labels: np.ndarray | None, times: Reals | None
+) -> SourceGrid:
     if len(shape) == 1:
-        return arrange(shape[0], positions, labels)[0]
+        return arrange(shape[0], positions, labels, times=times)[0]
     rows, columns = np.indices(shape).reshape(2, -1)
     panels = np.zeros_like(rows) if labels is None else np.unique(labels, return_inverse=True)[1]
     return SourceGrid(panels, rows, columns, positions)

@@ -21,12 +21,13 @@ from seisdeblend.errors import CorruptStoreError, InputError, RunError, listed, 
 from seisdeblend.pipeline.engine.dispatch import check_records, solve_pending
 from seisdeblend.pipeline.engine.grouping import close_lines
 from seisdeblend.pipeline.engine.ledger import Status
-from seisdeblend.pipeline.engine.load import Shooting
+from seisdeblend.pipeline.engine.load import Shooting, check_blended
 from seisdeblend.pipeline.engine.plan import TILE_SIZE, RunPlan
 from seisdeblend.pipeline.engine.samples import choose_receivers, sample_of
 from seisdeblend.pipeline.engine.scores import check_truth, score
 from seisdeblend.pipeline.engine.solve import Run, stored_settings
 from seisdeblend.pipeline.engine.stores import check_output, open_input
+from seisdeblend.pipeline.geometry_choice import ChosenGeometry, GeometryOption, choose_geometry
 from seisdeblend.pipeline.summary import describe_failures
 from seisdeblend.solvers.common.method import Method
 from seisdeblend.solvers.defaults import choose
@@ -58,6 +59,7 @@ def deblend(
     split: Literal["receiver", "frequency"] = "receiver",
     tile_size: int | str = TILE_SIZE,
     rebuild: bool = False,
+    geometry: GeometryOption = "auto",
     truth: PathOrUrl | None = None,
     overwrite: bool = False,
     take_over: bool = False,
@@ -84,6 +86,9 @@ def deblend(
         Gathers larger than this, such as "500 MiB", are cut into tiles.
     rebuild
         Estimate dead traces and skipped shots, and flag them in `rebuilt`.
+    geometry
+        How shots are put side by side. "auto" lets the data choose; the others are "inferred",
+        "lines", "grid", "boats", "labels", "coordinates" and "numbers".
     truth
         An unblended survey store to score the result against. No solver sees it.
     overwrite, take_over
@@ -93,7 +98,7 @@ def deblend(
     -------
     The result, opened lazily. If gathers fail, the others are finished and `RunError` is raised.
     """
-    options = {"split": split, "tile_size": tile_size, "rebuild": rebuild}
+    options = {"split": split, "tile_size": tile_size, "rebuild": rebuild, "geometry": geometry}
     run = PlannedRun(survey, solver, settings, options, receivers)
     run.execute(output, client, truth=truth, overwrite=overwrite, take_over=take_over)
     return open_survey(output, complete=False)
@@ -105,6 +110,7 @@ class _Options(BaseModel):
     split: Literal["receiver", "frequency"] = "receiver"
     tile_size: int = Field(TILE_SIZE, ge=2**16, validate_default=True)
     rebuild: bool = False
+    geometry: GeometryOption = "auto"
 
     @field_validator("tile_size", mode="before")
     @classmethod
@@ -137,11 +143,29 @@ class PlannedRun:
         if self.options.rebuild and not self.solver.rebuilds:
             raise InputError(f"{solver} cannot rebuild missing shots; use fk, for one")
         self.survey = open_input(survey)
-        self._shooting, self._geometry = Shooting.of(self.survey.catalogue)
+        check_blended(self.survey.catalogue)
         self._stored = self.survey if isinstance(self.survey, SurveyStore) else None
         self._live = fullest_gather(self._stored) if self._stored else None
         self._begun: ResultStore | None = None
         self.wanted = choose_receivers(self.survey.catalogue.receivers.numbers, receivers)
+
+    @cached_property
+    def _geometry(self) -> ChosenGeometry:
+        """Chosen from a sample of the survey, unless the run has begun before."""
+        survey, begun = self.survey, self._begun
+        if begun and begun.attributes["recipe"]["survey"] == self._fingerprint:
+            return ChosenGeometry.stored_in(begun, survey.catalogue.shape[1])
+        reader = DatasetReader(survey) if isinstance(survey, DatasetSurvey) else survey
+        return choose_geometry(reader, survey.catalogue, self.settings, self.options.geometry)
+
+    @cached_property
+    def _shooting(self) -> Shooting:
+        return Shooting(self.survey.catalogue, self._geometry.grid)
+
+    @cached_property
+    def _fingerprint(self) -> str:
+        variables = self.survey.catalogue.variables().values()
+        return f"{self.survey.identity}-{checksum(*(values for _, values, _ in variables)):08x}"
 
     @cached_property
     def plan(self) -> RunPlan:
@@ -158,7 +182,7 @@ class PlannedRun:
         archive = SegyArchive(self._stored).attributes if self._stored else {}
         return RunPlan.of(
             self._shooting,
-            self._geometry,
+            self._geometry.description,
             method,
             lines,
             tile_size=self.options.tile_size,
@@ -191,6 +215,8 @@ class PlannedRun:
         if client is None or isinstance(client, Cluster):
             client, task_bytes = self._fit(client or Cluster())
         _log.info("geometry: %s", self.plan.geometry)
+        for doubt in self._geometry.warnings:
+            _log.warning("%s", doubt)
         with writing(
             partial(
                 ResultStore.claim, output, self._recipe(), overwrite=overwrite, take_over=take_over
@@ -251,8 +277,6 @@ class PlannedRun:
         return cluster.model_copy(update={"workers": count}), needed
 
     def _recipe(self) -> dict[str, Any]:
-        survey = self.survey
-        described = checksum(*(values for _, values, _ in survey.catalogue.variables().values()))
         # Without defaults, so that a release with a new setting can finish an older run.
         settings = self.settings.model_dump(mode="json", exclude_defaults=True)
         if self._begun:  # to name a value that the run is using anyway changes nothing
@@ -263,11 +287,12 @@ class PlannedRun:
         _, shots, samples = self.plan.catalogue.shape
         is_large = 4 * shots * samples * heard > self.options.tile_size
         return {
-            "survey": f"{survey.identity}-{described:08x}",
+            "survey": self._fingerprint,
             "solver": self.solver.name,
             "settings": settings,
             "tile_size": self.options.tile_size if is_large and self.plan.tile_count > 1 else None,
             "rebuild": self.options.rebuild,
+            "geometry": None if self.options.geometry == "auto" else self.options.geometry,
         }
 
     def _create(self, result: ResultStore) -> None:
@@ -278,7 +303,7 @@ class PlannedRun:
             "solver": self.solver.name,
             "settings": plan.method.settings.model_dump(mode="json"),
             "rebuild": self.options.rebuild,
-            "geometry": plan.geometry,
+            **self._geometry.attributes(),
             "versions": versions(),
         }
         grid, choices = plan.shooting.grid, (plan.grouping, plan.method.amplitudes)

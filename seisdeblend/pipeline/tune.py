@@ -16,8 +16,9 @@ from seisdeblend.deploy.settings import Cluster
 from seisdeblend.deploy.workers import Workers
 from seisdeblend.errors import InputError
 from seisdeblend.pipeline.engine.grouping import Neighbourhoods, close_lines, group, halo_of
-from seisdeblend.pipeline.engine.load import Shooting
+from seisdeblend.pipeline.engine.load import Shooting, check_blended
 from seisdeblend.pipeline.engine.samples import read_patch, sample_of
+from seisdeblend.pipeline.geometry_choice import choose_geometry
 from seisdeblend.problem.excerpt import spread_over
 from seisdeblend.problem.gather import Gather
 from seisdeblend.qc.estimate import estimate_snr
@@ -99,7 +100,9 @@ def tune(
     for start in starts:
         configure(start.solver, start.settings)
     store = SurveyStore.open(survey)
-    shooting = Shooting.of(store.catalogue)[0]
+    check_blended(store.catalogue)
+    geometry = choose_geometry(store, store.catalogue, configure(solver, settings)[1])
+    shooting = Shooting(store.catalogue, geometry.grid)
     candidates = spread_over(np.arange(store.catalogue.shape[0]), 4 * gathers)
     alive = np.array([row for row in candidates if store.live(row).any()])
     with connect(client, [store.location]) as workers:

@@ -182,3 +182,10 @@ def test_closer_shooting_is_no_repeat_and_a_zigzag_is_one_line():
     ):
         grid = Geometry(shots_at(places)).arranged().grid
         assert grid.layout().cells.tolist() == point.tolist()
+
+
+def test_guns_that_are_lost_in_their_scatter_make_one_line_rather_than_ragged_ones():
+    pop = np.arange(600)
+    for apart in (2, 4, 5, 6, 7, 8, 12):
+        found = shapes(shots_at(12.5 * pop + 1j * apart * (pop % 2), scatter=1))
+        assert sum(map(np.prod, found)) <= 660, (apart, found)

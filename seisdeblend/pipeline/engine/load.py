@@ -27,6 +27,14 @@ _READ_ACROSS = 4  # receivers; components are often interleaved
 Reader = SurveyStore | DatasetReader
 
 
+def check_blended(catalogue: Catalogue) -> None:
+    if catalogue.sources.firing_times is None:
+        raise InputError(
+            "this survey has no firing times, so there is nothing to separate. Ingest it "
+            "with --shots LOG, or blend it numerically with `seisdeblend blend`."
+        )
+
+
 @dataclass(frozen=True)
 class Shooting:
     """A survey's shots in space and time. Sources past the catalogue's are holes to rebuild."""
@@ -38,12 +46,8 @@ class Shooting:
 
     @classmethod
     def of(cls, catalogue: Catalogue) -> tuple[Shooting, str]:
-        """Work out the geometry, and describe it."""
-        if catalogue.sources.firing_times is None:
-            raise InputError(
-                "this survey has no firing times, so there is nothing to separate. Ingest it "
-                "with --shots LOG, or blend it numerically with `seisdeblend blend`."
-            )
+        """With the geometry that is inferred without the traces, and its description."""
+        check_blended(catalogue)
         grid, geometry = catalogue.source_grid()
         return cls(catalogue, grid), geometry
 
