@@ -14,7 +14,7 @@ import numpy as np
 
 from seisdeblend import deblend_gather
 from seisdeblend.operators.blending import Blending
-from seisdeblend.synthetic.models import marine_gather, render
+from seisdeblend.synthetic.models import as_shot, marine_gather, render
 from seisdeblend.synthetic.schedules import FiringSchedule
 
 INTERVAL = 0.004
@@ -42,17 +42,19 @@ def shoot(
     noise: float = 0.0,
     bursts: float = 0.0,
     missing: float = 0.0,
+    keep: int | None = None,
 ) -> Case:
     """Blend and pseudo-deblend a gather, by a schedule or at given times.
 
     `noise` is Gaussian, relative to the truth's RMS. `bursts` is the share of the recording that
     is hit by noise as strong as the truth's peak. `missing` is the share of shots never fired.
+    Records have `keep` samples, and later ones hear the rest of the truth.
     """
     random = np.random.default_rng(1)
     traces = truth.reshape(-1, truth.shape[-1])
     shots, samples = traces.shape
     if isinstance(schedule, FiringSchedule):
-        schedule = schedule.times(shots, samples * INTERVAL)
+        schedule = schedule.times(shots, (keep or samples) * INTERVAL)
     starts = np.rint(schedule / INTERVAL)
     fired = random.random(shots) >= missing
     length = int(starts.max()) + samples
@@ -64,7 +66,8 @@ def shoot(
     for start in random.integers(length - burst, size=int(bursts * length / burst)):
         recording[start : start + burst] += np.abs(truth).max() * random.uniform(-1, 1, burst)
     times = np.where(fired, starts * INTERVAL, np.nan).reshape(truth.shape[:-1])
-    return Case(truth, blending.adjoint(recording).reshape(truth.shape), times, positions)
+    records = blending.adjoint(recording).reshape(truth.shape)
+    return Case(truth[..., :keep], np.ascontiguousarray(records[..., :keep]), times, positions)
 
 
 def carpet(lines: int, points: int, spacing: float) -> np.ndarray:
@@ -74,9 +77,10 @@ def carpet(lines: int, points: int, spacing: float) -> np.ndarray:
 
 
 def marine(shots: int = 160, schedule: FiringSchedule | None = None, **noise: float) -> Case:
-    """The demo's earth model under one receiver."""
-    offsets = 12.5 * (np.arange(shots) - shots // 3)
-    return shoot(marine_gather(offsets, 0.0), offsets, schedule or FiringSchedule(), **noise)
+    """One receiver of the demo: echoes outlast the records, under noise, and shots vary."""
+    offsets, strengths = as_shot(12.5 * (np.arange(shots) - shots // 3))
+    truth, faults = strengths * marine_gather(offsets, 0.0, 1125), {"noise": 0.01} | noise
+    return shoot(truth, offsets, schedule or FiringSchedule(), keep=750, **faults)
 
 
 def vsp(ratio: float = 2, size: int = 205, missing: float = 0.0, seed: int = 0) -> Case:

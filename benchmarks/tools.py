@@ -19,6 +19,20 @@ def snr(truth: np.ndarray, estimate: np.ndarray) -> float:
     return float(10 * np.log10(energy / error))
 
 
+def local_snr(truth: np.ndarray, estimate: np.ndarray) -> float:
+    """The mean of that ratio over stretches of 50 samples, so that weak events count too.
+
+    Each is limited to between −20 and 40 dB, and silent stretches are left out.
+    """
+    whole = (..., slice(truth.shape[-1] // 50 * 50))
+    signal, error = (
+        np.square(x[whole], dtype=np.float64).reshape(-1, 50).sum(axis=1)
+        for x in (truth, truth - estimate)
+    )
+    heard = signal > 1e-8 * signal.mean()
+    return float(-10 * np.log10(np.clip(error[heard] / signal[heard], 1e-4, 100)).mean())
+
+
 def cpu_seconds(work: Callable[[], object], repeats: int = 1) -> float:
     """The median processor time of a call. Warm up first, so that compilation is not counted."""
     times = []

@@ -2,7 +2,7 @@
 
 import numpy as np
 import xarray as xr
-from helpers import DT, dithered, hyperbolas, pseudo_deblend
+from helpers import DT, dithered, events, hyperbolas, pseudo_deblend
 
 from seisdeblend import open_survey
 from seisdeblend.geometry.layout import Layout, Panel
@@ -102,3 +102,12 @@ def single_line(shots, offsets=None):
 def problem_of(records, times, layout=None, **axes):
     time = TimeAxes(DT, records.shape[-1], **axes)
     return Problem.of(Recording.of(records, times, time), layout or single_line(len(times)), time)
+
+
+def land_gather(offsets, samples=256):
+    """Reflections under ground roll that is huge, and unlike its neighbours, near the source."""
+    distances = np.abs(offsets)
+    roll = events([0.05 + distances / 400], samples, peak=15)
+    return hyperbolas(distances, samples) + roll * (300 / (1 + distances / 5) ** 2)[:, None].astype(
+        "f4"
+    )

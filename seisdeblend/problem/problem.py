@@ -141,7 +141,7 @@ class Problem:
         shape = (self.time.solved, len(self.recording), cells, self.layout.cell_count)
         diagonal = Blending(old.nearest, *shape, (weights, cells)).forward(weights)
         if old.between.any():  # a strong trace that lies between samples rings on past its ends
-            for reach, share in ((1, 0.7), (REACH, 0.15)):
+            for reach, share in ((1, 1.0), (REACH, 0.3)):
                 np.maximum(
                     diagonal, share * maximum_filter1d(diagonal, 2 * reach + 1), out=diagonal
                 )

@@ -32,6 +32,7 @@ _AUDIBLE = 10 ** (-55 / 10)  # and over that of the whole record
 _STILL_RINGING = 10 ** (-30 / 10)  # power half a record on, over that of the whole record
 _UNEVEN = (3.0, 12.0)  # dB at which the weights begin, and reach their full power
 _CLEAR_GAIN, _NO_GAIN, _UNEVEN_CREDIT = 1.0, -0.5, 4.0  # dB, of windows across receivers
+_CROWDED = (-8.5, -7.0)  # dB of a gather's energy that the test of sparsity takes
 _FULL_POWER, _JOINT_POWER = 0.2, 0.1
 
 
@@ -57,9 +58,7 @@ def choose(solver: Solver[Any], settings: Settings, read: Callable[[], Sample]) 
     look = _FirstLook(settings, sample)
     chosen: dict[str, Any] = {"tail": look.tail()}
     if isinstance(settings, fk.FkSettings):
-        shots, receivers = look.windows(settings)
-        power = max(look.power, _JOINT_POWER * (receivers > 1))
-        chosen |= {"window_shots": shots, "window_receivers": receivers, "amplitude_power": power}
+        chosen |= look.windows(settings)
     settings = settings.model_copy(update={name: chosen[name] for name in unset & chosen.keys()})
     return _with_amplitudes(Method(solver, settings), lambda: sample)
 
@@ -122,22 +121,27 @@ class _FirstLook:
             return 0.0
         return round(self._length * (LONG_TAIL if late > _STILL_RINGING else USUAL_TAIL), 9)
 
-    def windows(self, settings: fk.FkSettings) -> tuple[int, int]:
-        """The shots and the receivers in the windows in which the first look is sparsest."""
-        receivers = settings.window_receivers
-        lines = self._sample.lines if receivers != 1 else ()
+    def windows(self, settings: fk.FkSettings) -> dict[str, float]:
+        """The windows in which the first look is sparsest, and the weights that suit them."""
+        asked = settings.window_receivers
+        lines = self._sample.lines if asked != 1 else ()
         looks = [[self._look(self._method.pose(gather)) for gather in line] for line in lines]
         runs = looks or [[look] for look in self._looks]
         tests = [test for run in runs if (test := _sparsity(run, settings))]
-        shots, loss = best_width(tests, 1)
-        if not looks or not tests:
-            return shots, receivers or 1
-        joint_shots, joint_loss = best_width(tests, receivers or USUAL_RECEIVERS)
-        # Where a few traces hold the energy, neighbours also tell which shot those belong to.
-        gain = loss - joint_loss + _UNEVEN_CREDIT * self.power / _FULL_POWER
-        if receivers or gain > _CLEAR_GAIN:
-            return joint_shots, receivers or USUAL_RECEIVERS
-        return (joint_shots, USUAL_RECEIVERS // 2) if gain > _NO_GAIN else (shots, 1)
+        (shots, loss), receivers, power = best_width(tests, 1), asked or 1, self.power
+        if looks and tests:
+            joint_shots, joint_loss = best_width(tests, asked or USUAL_RECEIVERS)
+            # Where a few traces hold the energy, neighbours also tell which shot those belong to.
+            gain = loss - joint_loss + _UNEVEN_CREDIT * power / _FULL_POWER
+            if asked or gain > _NO_GAIN:
+                shots, receivers = (
+                    joint_shots,
+                    asked or USUAL_RECEIVERS // (1 + (gain < _CLEAR_GAIN)),
+                )
+                # Light weights keep the quiet parts of a crowded gather quiet. On a sparse one,
+                # their own scatter costs more than that gains.
+                power = max(power, round(float(np.interp(loss, _CROWDED, (0, _JOINT_POWER))), 2))
+        return {"window_shots": shots, "window_receivers": receivers, "amplitude_power": power}
 
     def _look(self, problem: Problem) -> _Look:
         if not problem.scale:

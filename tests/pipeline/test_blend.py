@@ -53,3 +53,17 @@ def test_a_store_that_is_read_lazily_is_not_overwritten(tmp_path):
     with pytest.raises(InputError, match="would change the input"):
         blend(open_survey(path).isel(receiver=[0, 1]), path, overwrite=True)
     np.testing.assert_array_equal(volume(path, "blended"), truth)
+
+
+def test_short_records_hear_the_echoes_of_earlier_shots(tmp_path):
+    truth, clean = line(receivers=2, blended=False)
+    path = save(clean, tmp_path / "c.zarr")
+    blended = blend(path, tmp_path / "s.zarr", record_length=0.5)
+    times = blended["firing_time"].values / 1e9
+    assert np.diff(times).mean() == pytest.approx(0.25, rel=0.05)
+    expected = pseudo_deblend(truth[1], times)[:, :125]
+    np.testing.assert_allclose(volume(blended, "blended")[1], expected, atol=1e-5)
+    result = deblend(tmp_path / "s.zarr", tmp_path / "r.zarr", truth=path)
+    assert result.attrs["snr"] == pytest.approx(snr(truth[..., :125], volume(result)), abs=0.01)
+    with pytest.raises(InputError, match=r"the input's 0\.8 s"):
+        blend(path, tmp_path / "long.zarr", record_length=2)

@@ -198,9 +198,9 @@ def test_not_even_overwrite_touches_inputs_or_other_folders(tmp_path):
 
 def test_the_dry_run_tells_the_plan(tmp_path):
     survey = save(survey_of(np.ones((40, 30, 50)), dithered(30, 50)), tmp_path / "s.zarr")
-    text = PlannedRun(survey, "fk", {"window_receivers": 1}, {}).describe(Cluster())
+    text = PlannedRun(survey, "fk", {}, {}).describe(Cluster())
     result = tmp_path / "r.zarr"
-    deblend(survey, result, window_receivers=1)
+    deblend(survey, result)
     files = [
         path
         for name in ("deblended", "kept_energy", "removed_energy")

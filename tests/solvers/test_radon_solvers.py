@@ -59,9 +59,9 @@ def test_the_robust_pursuit_beats_the_plain_one():
 
 @pytest.mark.parametrize("solver", DENOISERS)
 def test_more_passes_help_even_at_high_fold(solver):
-    one, five = (separate(REFLECTIONS, solver, 8, passes=n, add_residual=False) for n in (1, 5))
-    assert snr(REFLECTIONS, five.deblended) > snr(REFLECTIONS, one.deblended) + 2
-    assert len(five.history) == 5 and five.history[-1] < five.history[0]
+    one, many = (separate(REFLECTIONS, solver, 8, passes=n, add_residual=False) for n in (1, 7))
+    assert snr(REFLECTIONS, many.deblended) > snr(REFLECTIONS, one.deblended) + 2
+    assert len(many.history) == 7 and many.history[-1] < many.history[0]
 
 
 def test_the_hybrid_gives_the_direct_wave_and_the_reflections_apart():

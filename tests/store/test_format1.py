@@ -50,3 +50,12 @@ def test_the_unfinished_run_is_finished_and_keeps_its_work(kept):
     result = deblend(kept / "survey.zarr", kept / "partial.zarr")
     assert result["done"].all() and result["seconds"].values[0] == seconds
     np.testing.assert_array_equal(volume(result)[0], before)
+
+
+def test_the_unfinished_run_ends_by_the_method_that_it_began_with(kept):
+    # 32 was the default then, so a command that named it left no trace in the recipe.
+    result = deblend(kept / "survey.zarr", kept / "partial.zarr", window_shots=32)
+    np.testing.assert_allclose(volume(result), volume(kept / "result.zarr"), atol=1e-4)
+    assert (
+        snr(volume(result), volume(deblend(kept / "survey.zarr", kept / "new.zarr", tail=0.1))) < 40
+    )
