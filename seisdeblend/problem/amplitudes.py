@@ -30,6 +30,7 @@ _QUIETEST = 1e-6  # of the recording's mean power
 _WIDTHS_BY_OFFSET = np.geomspace(16, 3, 12)  # of the smoothing in each iteration, in offsets
 _WIDTHS_TO_ADAPT = np.full(4, 6.0)
 _WIDTHS_BY_SHOT = np.geomspace(4, 1, 15)  # in cells
+_LEVELLED = (0.1, 0.2), (0.0, 0.5)  # at these powers, these shares of the blocks
 _NEIGHBOURS = 17
 
 
@@ -72,7 +73,9 @@ class AmplitudeModel:
                 wanted, present = gaussian_filter(local, widths, mode="nearest", truncate=3) + 1e-9
                 panel.view(variances)[:] *= (wanted / present) ** _RELAXATION
             self._let_die_away(variances, problem)
-        coarse = np.maximum(variances, 0.1 * _QUIETEST) ** power
+        # Strong weights would blank the quietest parts, so those are all given one level.
+        floor = np.quantile(variances, np.interp(power, *_LEVELLED))
+        coarse = np.maximum(variances, max(float(floor), 0.1 * _QUIETEST)) ** power
         coarse /= np.sqrt(np.mean(coarse**2))
         return _interpolate(coarse, self.block, problem.time.solved)
 
