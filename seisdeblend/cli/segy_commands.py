@@ -97,6 +97,9 @@ def export(
     separate_files: Annotated[
         bool, Option("--separate-files", help="Write a folder, with the input's file names.")
     ] = False,
+    extension_header: Annotated[
+        bool, Option(help="In revision 2, add the header that holds the times' nanoseconds.")
+    ] = True,
     overwrite: Overwrite = False,
     config: Config = None,
     cluster: ClusterKind = None,
@@ -105,14 +108,16 @@ def export(
     """Write a result as SEG-Y, with the input's trace order and headers."""
     from seisdeblend.pipeline.export import export_segy
 
-    paths = export_segy(
-        store,
-        output,
-        sample_format=sample_format.lower(),
-        separate_files=separate_files,
-        client=JobFile(config).cluster(cluster, workers),
-        overwrite=overwrite,
-    )
+    with keeping(config, "the job file"):
+        paths = export_segy(
+            store,
+            output,
+            sample_format=sample_format.lower(),
+            separate_files=separate_files,
+            extension_header=extension_header,
+            client=JobFile(config).cluster(cluster, workers),
+            overwrite=overwrite,
+        )
     size = sum(path.stat().st_size for path in paths) / 1e6
     count = f"{len(paths):,} files, " * separate_files
     print(f"wrote {Path(output)}: {count}{size:,.1f} MB")

@@ -87,7 +87,8 @@ class Outputs:
         if self._gains_headers and self.files[0].header_bytes > HEADER_BYTES:
             _log.warning(
                 "this sampling needs SEG-Y revision 2, with an extension header for the firing "
-                "times' nanoseconds. Older programs cannot read that, nor can segyio before 2.0."
+                "times' nanoseconds. Older programs cannot read that, nor can segyio before 2.0. "
+                "Pass --no-extension-header to leave it out."
             )
         with ExitStack() as files:
             for index, path in enumerate(self.paths):

@@ -24,7 +24,7 @@ from seisdeblend.ingest.join.records import FieldRecords, find_records, look_lik
 from seisdeblend.ingest.join.shots import ShotTable, schedule_records, schedule_slices
 from seisdeblend.ingest.join.spread import Spread
 from seisdeblend.ingest.join.stations import Relations
-from seisdeblend.ingest.logs.companions import Companions as Companions
+from seisdeblend.ingest.logs.companions import Companions
 from seisdeblend.ingest.logs.shot_log import ShotLog
 from seisdeblend.ingest.logs.sps import Sps
 from seisdeblend.ingest.scan.trace_table import TraceTable

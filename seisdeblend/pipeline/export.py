@@ -40,6 +40,7 @@ def export_segy(
     separate_files: bool = False,
     client: Client | Cluster | None = None,
     overwrite: bool = False,
+    extension_header: bool = True,
 ) -> list[Path]:
     """Write a result, or a survey, as SEG-Y with one record for each shot. Gives the files.
 
@@ -61,6 +62,9 @@ def export_segy(
         Where the work runs: a Dask Client or a `Cluster`. By default, on threads.
     overwrite
         Replace files that exist. The survey's own inputs are never replaced.
+    extension_header
+        Whether built headers of revision 2 get the extension that holds the firing times'
+        nanoseconds. Older programs cannot read a file that has it.
     """
     formats = {form.name: form for form in (IEEE, IBM)}
     if sample_format not in formats:
@@ -72,7 +76,11 @@ def export_segy(
         )
     kind = SurveyStore if kind_at(Location.of(store)) == "survey" else ResultStore
     request = Request(
-        Path(target.address), separate_files, formats[sample_format], uuid.uuid4().hex[:8]
+        Path(target.address),
+        separate_files,
+        formats[sample_format],
+        uuid.uuid4().hex[:8],
+        extension_header,
     )
     tasks = ExportTasks(kind.open(store), request)
     exporter = exporter_of(tasks)

@@ -14,7 +14,8 @@ from seisdeblend.deploy.connect import connect
 from seisdeblend.errors import InputError
 from seisdeblend.files import keeping, new_file
 from seisdeblend.geometry.arrange import Geometry, describe
-from seisdeblend.ingest.plan import Companions, make_plan
+from seisdeblend.ingest.logs.companions import Companions
+from seisdeblend.ingest.plan import make_plan
 from seisdeblend.ingest.scan.trace_table import TraceTable
 from seisdeblend.ingest.settings import IngestSettings
 from seisdeblend.qc.geometry_map import draw_geometry
@@ -38,7 +39,9 @@ def map_file(
     if output.suffix[1:].lower() not in _KINDS:
         raise InputError(f"--map needs a name that ends in .png, .pdf or .svg, not {output}")
     with ExitStack() as stack:
-        for path in (*find_files(given), shots, *settings.sps) if output.exists() else ():
+        for path in (
+            (*find_files(given), shots, *settings.sps, *settings.p190) if output.exists() else ()
+        ):
             stack.enter_context(keeping(path, "an input of this survey"))
         yield stack.enter_context(new_file(output, overwrite))
 

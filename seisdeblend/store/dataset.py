@@ -35,6 +35,7 @@ def open_survey(store: PathOrUrl | Location, *, complete: bool = True) -> xr.Dat
     chunks = {"receiver": receivers, "source": sources, "time": -1}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The specified chunks")  # of the small QC arrays
+        warnings.filterwarnings("ignore", "Object at")  # a user's own files in the store
         dataset: xr.Dataset = xr.open_zarr(str(opened.location), consolidated=False, chunks=chunks)
     dataset = dataset.transpose(*_DIMENSIONS, ...)
     dataset.encoding["source"] = str(opened.location)

@@ -21,8 +21,7 @@ from making import (
 )
 
 import seisdeblend
-from seisdeblend.export.outputs import Request
-from seisdeblend.pipeline import export as exporting
+from seisdeblend.cli.main import run_command
 
 RAMPS = 1.0 + np.arange(2 * 72_000).reshape(2, -1)
 TIMES = np.array([0.123456789, 0.5])
@@ -123,9 +122,10 @@ def test_revision_2_has_its_nanoseconds_in_extension_header_1(cut, tmp_path, sam
 @pytest.mark.parametrize(
     ("samples", "interval"), [(100, 1 / 3000), (32_768, 0.004), (70_000, 0.004)]
 )
-def test_revision_2_without_the_extension_is_read_by_segyio(cut, monkeypatch, samples, interval):
-    monkeypatch.setattr(exporting, "Request", lambda *given: Request(*given[:4], False))
+def test_revision_2_without_the_extension_is_read_by_segyio(cut, tmp_path, samples, interval):
     records, path = cut(samples, interval)
+    words = ["export", str(tmp_path / "survey.zarr"), "-o", str(path), "--overwrite"]
+    assert run_command([*words, "--no-extension-header"]) == 0
     np.testing.assert_array_equal(read_back(path)[0], records)
     assert (
         word(path, 3501, "u1") == 2 and not headers_of(path, (233, "u8"), samples=samples)[0].any()
