@@ -9,7 +9,6 @@ import numpy as np
 
 from seisdeblend.array_types import Indices
 from seisdeblend.errors import InputError
-from seisdeblend.geometry.arrange import arrange, describe
 from seisdeblend.ingest.check.delays import Delays, recording_delays
 from seisdeblend.ingest.check.dither import warn_of_firing_times
 from seisdeblend.ingest.check.headers import check_headers
@@ -91,20 +90,18 @@ def make_plan(table: TraceTable, companions: Companions, settings: IngestSetting
         sources, receivers_found, samples, table.files.interval, delays.least, shot_table.clock
     )
     warn_of_distance(catalogue)
+    grid, geometry = catalogue.source_grid()
     cut = None
     if probes is not None and shot_table.is_blended:
         if delays.vary:
             cut = settle_own_starts(spread, shot_table, pieces, settings, doubts)
         else:
             cut = settle_starts(table.files, probes, shot_table, pieces, settings, doubts)
-    labels = (sources.positions, sources.lines, sources.points, sources.guns)
-    grid, origin = arrange(len(sources.numbers), *labels, receivers_found.towed)
     warn_of_firing_times(catalogue, grid, measured=not shot_table.several)
     extras = np.empty(0, np.int64)
     if records is not None and delivery == "shot records":
         extras = _find_extras(table, records, shot_table, displaced)
     last = int(records.axis.numbers[-1]) if records is not None and len(extras) else 0
-    geometry = describe(grid, origin)
     return IngestPlan(
         catalogue, delivery, shot_table, spread, pieces, extras, geometry, cut, last, frame, delays
     )

@@ -26,7 +26,8 @@ FEWEST_RECEIVERS = 6
 SCATTERED_GATHERS = 24
 SCATTERED_SAMPLES, LINE_SAMPLES = 2**19, 2**16  # of each gather that is sampled
 _LOOKS = 6  # gathers
-_FIRST_LOOK = {"iterations": 16, "last_threshold": 2e-3, "add_residual": False}
+_FIRST_LOOK = {"last_threshold": 2e-3, "add_residual": False}
+_ITERATIONS_BY_FOLD = (3, 15), (16, 80)  # too few would leave interference in the tail
 _RINGING = 10 ** (-15 / 10)  # power past the record's end, over that before it
 _AUDIBLE = 10 ** (-55 / 10)  # and over that of the whole record
 _STILL_RINGING = 10 ** (-30 / 10)  # power half a record on, over that of the whole record
@@ -109,8 +110,8 @@ class _FirstLook:
         # Receivers far from every shot are even, and must not hide the others' need.
         uneven = np.quantile([unevenness(problem) for problem in problems] or [0], 0.75)
         self.power = round(float(np.interp(uneven, _UNEVEN, (0, _FULL_POWER))), 2)
-        chosen = chosen.model_copy(update={"amplitude_power": self.power})
-        self._method = Method(fk.SOLVER, chosen)
+        self._settings = chosen.model_copy(update={"amplitude_power": self.power})
+        self._method = Method(fk.SOLVER, self._settings)
         self._looks = [self._look(it) for it in problems[:: -(-len(problems) // _LOOKS) or 1]]
 
     def tail(self) -> float:
@@ -147,7 +148,9 @@ class _FirstLook:
         if not problem.scale:
             return _Look(problem, np.zeros(problem.blending.model_shape, np.float32))
         problem = self._method.weigh(problem)
-        return _Look(problem, fk.solve(problem, self._method.settings).traces)  # type: ignore[arg-type]
+        iterations = round(float(np.interp(problem.blending_fold, *_ITERATIONS_BY_FOLD)))
+        settings = self._settings.model_copy(update={"iterations": iterations})
+        return _Look(problem, fk.solve(problem, settings).traces)
 
 
 def _sparsity(run: Sequence[_Look], settings: fk.FkSettings) -> SparsityTest | None:

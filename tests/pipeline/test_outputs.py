@@ -120,7 +120,7 @@ def test_a_log_that_a_survey_was_blended_from_is_its_input(project, refused):
 def test_a_job_file_is_kept_unless_tune_would_lose_nothing_of_it(project, refused):
     Path("job.toml").write_text("[cluster]\nworkers = 1\n")
     save(line(blended=False)[1], "clean.zarr")
-    for writer in (*WRITERS[:4], "blend clean.zarr -o b.zarr --save-log"):
+    for writer in (*WRITERS[:4], "blend clean.zarr -o b.zarr --save-log", "export result.zarr -o"):
         refused(f"{writer} job.toml --config job.toml", "is the job file")
     Path("job.toml").write_text("[solver]\niterations = 5\n")
     words = "tune survey.zarr -o job.toml --config job.toml --gathers 1 --overwrite"

@@ -30,6 +30,11 @@ def test_even_traces_that_end_with_their_records_get_no_new_part(truth):
     assert (used["tail"], used["amplitude_power"], used["window_receivers"]) == (0, 0, 1)
 
 
+def test_interference_at_a_high_blending_fold_is_not_taken_for_echoes():
+    truth, times = marine_gather(12.5 * np.arange(120), 0.0, 400), dithered(120, 400, fold=8)
+    assert deblend_gather(pseudo_deblend(truth, times), times, DT).settings["tail"] == 0
+
+
 def test_no_tail_is_modelled_where_no_record_hears_it():
     assert deblend_gather(RINGING[:, :220], 4.0 * np.arange(48), DT).settings["tail"] == 0
 
