@@ -1,17 +1,42 @@
-"""Signal-to-noise ratios: against a truth, and estimated without one."""
+"""Signal-to-noise ratios: against a truth, and estimated without one.
+
+A result is blended again with its shots moved a little, and separated again. The error of that
+test is known, and lies where the true error does. It is smaller, since what the solver finds hard
+has partly gone from the result, so it is scaled by an allowance that was fitted to known truths.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from seisdeblend.array_types import Reals
+from seisdeblend.array_types import Indices, Reals, Samples
 from seisdeblend.problem.problem import Problem
-from seisdeblend.solvers.common.method import Method
+from seisdeblend.qc import reblending
+from seisdeblend.qc.signal_and_noise import (
+    NearSource,
+    SignalAndNoise,
+    keeping_signal,
+    rejects_noise,
+    unexplained,
+)
+from seisdeblend.solvers import fk
+from seisdeblend.solvers.common.method import Method, Separation
+from seisdeblend.store.measures import TIME_PARTS, octave_edges
 
+DEPTH_STEPS = 4 * TIME_PARTS
+RECOVERED = 6.0  # dB; below it, the error has over half the amplitude of the signal
 _CEILING = 140.0  # dB; float32 resolves no more
+_LEAST_ALLOWANCE, _FOR_LOSS, _FOR_SWAMPING = 0.8, 2.6, 15.0  # dB; see `benchmarks/trust.py`
+_WELL_PARTED = (12.0, 19.0)  # dB in the test, over which lost signal takes over from interference
+_UNFITTED = (0.015, 0.06)  # residuals, between which a solver has stopped short
+_SILENT = 0.01  # of the energy of the last signal that was recovered
+_MOST_SWAMPED = 0.35
+_WINDOW_PERIODS, _WINDOW_SHOTS = 4, 5
+_EMPTY_OCTAVE = 1e-4  # of the energy
+_SHOTS_AT_ONCE = 1024
 
 
 def decibels(signal: float, error: float) -> float:
@@ -26,32 +51,183 @@ def energy(samples: np.ndarray) -> float:
     return float(np.einsum("i,i->", flat, flat, dtype=np.float64))
 
 
+@dataclass(frozen=True)
+class Estimate:
+    """The signal-to-noise ratios of one gather, in dB."""
+
+    snr: float = np.nan
+    by_time: Reals = field(default_factory=lambda: np.zeros(0))
+    by_octave: Reals = field(default_factory=lambda: np.zeros(0))
+    """NaN for an octave that holds next to nothing."""
+    by_depth: Reals = field(default_factory=lambda: np.zeros(0))
+    """In finer steps of time, for the nearer half of the shots and for the farther: (2, step).
+    NaN where the record is silent."""
+    withheld: str = ""
+    """Why there are no ratios."""
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The outcome of the test on one gather: delivered (shot, time) traces, in spatial order."""
+
+    problem: Problem
+    signal: Samples
+    error: Samples
+    """Of the second separation."""
+    dropped: Samples
+    """Signal that the first one is known to have left out."""
+    thoroughness: float
+    """One if the solver fits all that it can, and zero if it leaves interference behind."""
+    ambient: float
+    """The usual power of the noise that was set aside."""
+
+    def allowance(self) -> float:
+        """The dB by which the true error exceeds the test's.
+
+        Interference that a solver leaves behind comes back in the test, and needs little. Signal
+        that it loses does not, and the more is lost, the more of the error swamps what is left.
+        """
+        from scipy.ndimage import uniform_filter1d
+
+        step = max(8, round(_WINDOW_PERIODS * reblending.period(self.problem)))
+        starts = np.arange(0, self.signal.shape[1], step)
+        signal, error = (
+            uniform_filter1d(_window_energies(traces, starts), _WINDOW_SHOTS, axis=0).clip(1e-200)
+            for traces in (self.signal, self.error)
+        )
+        swamped = min(np.average(np.minimum(error / signal, 1), weights=error), _MOST_SWAMPED)
+        swamped *= max(0, 1 - self.ambient * self.error.size / error.sum())  # as noise comes back
+        parted = np.interp(decibels(signal.sum(), error.sum()), _WELL_PARTED, (0, 1))
+        for_loss = _FOR_LOSS + _FOR_SWAMPING * swamped
+        return float(_LEAST_ALLOWANCE + self.thoroughness * parted * for_loss)
+
+    def estimate(self) -> Estimate:
+        factor = 10 ** (self.allowance() / 10)
+        volumes, samples = (self.signal, self.error, self.dropped), self.signal.shape[1]
+
+        def ratios(energies: Reals) -> Reals:
+            signal, error, dropped = energies
+            lost = dropped + (factor - 1) * error  # the truth holds this, and the result does not
+            pairs = zip(np.ravel(signal + lost), np.ravel(error + lost), strict=True)
+            return np.reshape([decibels(*pair) for pair in pairs], signal.shape)
+
+        parts = np.array([_window_energies(it, _starts(samples, TIME_PARTS)) for it in volumes])
+        steps = np.array([_window_energies(it, _starts(samples, DEPTH_STEPS)) for it in volumes])
+        halves = np.stack([steps[:, shots].sum(axis=1) for shots in self._halves()], axis=1)
+        octaves = np.array([_octave_energies(it, self.problem.time.interval) for it in volumes])
+        return Estimate(
+            float(ratios(parts.sum(axis=(1, 2)))),
+            ratios(parts.sum(axis=1)),
+            np.where(octaves[0] > _EMPTY_OCTAVE * parts[0].sum(), ratios(octaves), np.nan),
+            np.array([_but_silence(*half) for half in zip(ratios(halves), halves[0], strict=True)]),
+        )
+
+    def _halves(self) -> list[Indices]:
+        """The nearer shots and the farther; all of them twice, if offsets are not known."""
+        layout = self.problem.layout
+        offsets = layout.offsets()[np.sort(layout.cells)]
+        order = np.argsort(offsets, kind="stable")
+        return np.array_split(order, 2) if offsets.any() else [order, order]
+
+
+def estimate(
+    method: Method, problems: Sequence[Problem | None], wanted: Sequence[int]
+) -> list[Estimate]:
+    """What a method achieves on the `wanted` places among neighbours, from two separations."""
+    reasons = {
+        at: reblending.obstacle(problem) if (problem := problems[at]) else reblending.NO_SIGNAL
+        for at in wanted
+    }
+    fit = [at for at in wanted if not reasons[at]]
+    found = dict(zip(fit, map(Comparison.estimate, compare(method, problems, fit)), strict=True))
+    return [found.get(at) or Estimate(withheld=reasons[at]) for at in wanted]
+
+
 def estimate_snr(method: Method, problems: Sequence[Problem | None], at: int) -> float:
-    """The signal-to-noise ratio in dB that a method reaches on one of some neighbours.
-
-    The result is blended anew and separated again. It is easier to separate than the truth was,
-    since part of what the solver finds hard has gone from it. That flattery is about 3 dB for poor
-    separations, and fades for good ones.
-    """
-    present = [place for place, problem in enumerate(problems) if problem]
-    # The coherent part alone would be recovered almost perfectly, however much it has lost.
-    whole = replace(method, settings=method.settings.model_copy(update={"add_residual": True}))
-    results = dict(zip(present, (it.deblended for it in whole.separate(problems)), strict=True))
-    refired = [
-        problem and problem.refired(results[place], _reversed_waits(problem.blending.starts))
-        for place, problem in enumerate(problems)
-    ]
-    if not (problem := problems[at]):
-        return np.nan
-    (again,) = method.separate(refired, {at: None})
-    live = problem.by_shot().known().any(axis=1)
-    first, second = (it[live, problem.time.delivered] for it in (results[at], again.deblended))
-    raw = decibels(energy(first), energy(second - first))
-    return float(raw - np.clip(4.4 - 0.07 * raw, 0, 3.3))
+    return estimate(method, problems, [at])[0].snr
 
 
-def _reversed_waits(onsets: Reals) -> Reals:
-    """That keeps the blending fold and the dither, and moves all of the interference."""
-    order, moved = np.argsort(onsets, kind="stable"), np.empty_like(onsets)
-    moved[order] = onsets.min() + onsets.max() - onsets[order][::-1]
-    return moved
+def compare(
+    method: Method, problems: Sequence[Problem | None], wanted: Sequence[int]
+) -> Iterator[Comparison]:
+    if wanted:
+        yield from Rehearsal(SignalAndNoise.of(method, problems)).compare(method, wanted)
+
+
+class Rehearsal:
+    """Neighbours' signal and noise, recorded again with the shots moved."""
+
+    def __init__(self, answers: Sequence[SignalAndNoise | None]) -> None:
+        # A shot must move alike for all receivers, though each may have heard other shots.
+        heard = [it.problem for it in answers if it and it.problem.scale]
+        fullest = max(heard, key=lambda problem: len(problem.layout.cells))
+        moves = np.zeros(fullest.layout.cell_count)
+        moves[fullest.layout.cells] = reblending.moves(fullest)
+        self._answers = answers
+        self._recorded = [
+            reblending.reblend(it.problem, it.signal, it.noise, moves[it.problem.layout.cells])
+            if it
+            else (None, None)
+            for it in answers
+        ]
+
+    def compare(self, method: Method, wanted: Sequence[int]) -> Iterator[Comparison]:
+        """Separate it, and hold the `wanted` places against their answers."""
+        problems = [problem for problem, _ in self._recorded]
+        results = keeping_signal(method).separate(problems, dict.fromkeys(wanted))
+        for at, result in zip(wanted, results, strict=True):
+            answer, (problem, noise), again = (
+                self._answers[at],
+                self._recorded[at],
+                result.deblended,
+            )
+            assert answer and problem
+            if noise is not None and rejects_noise(method):
+                # Whether the nearest traces are rejected is a matter of chance, and already known.
+                near = NearSource.of(problem, answer.signal)
+                again += near.share_of(unexplained(problem, again) - noise)
+            known = answer.problem.by_shot().known() & problem.by_shot().known()
+            order = np.argsort(problem.layout.cells, kind="stable")
+            dropped = np.float32(0) if answer.dropped is None else answer.dropped
+            signal, error, dropped = (
+                (traces * known)[order, problem.time.delivered]
+                for traces in (answer.signal, again - answer.signal, dropped)
+            )
+            thoroughness = _thoroughness(method, result)
+            yield Comparison(answer.problem, signal, error, dropped, thoroughness, answer.ambient)
+
+
+def _thoroughness(method: Method, result: Separation) -> float:
+    if method.solver is not fk.SOLVER:  # the others all leave more interference than they lose
+        return 0.0
+    return 1.0 if rejects_noise(method) else float(np.interp(result.residual, _UNFITTED, (1, 0)))
+
+
+def _but_silence(decibels: Reals, energies: Reals) -> Reals:
+    """NaN before the first arrivals, and where the record has fallen silent after an event."""
+    recovered = decibels >= RECOVERED
+    if not recovered.any():
+        return decibels
+    latest = np.maximum.accumulate(np.where(recovered, np.arange(len(decibels)), -1))
+    return np.where((latest < 0) | (energies < _SILENT * energies[latest]), np.nan, decibels)
+
+
+def _starts(samples: int, parts: int) -> Indices:
+    sizes = [len(part) for part in np.array_split(np.arange(samples), parts)]
+    return np.minimum(np.cumsum([0, *sizes[:-1]]), samples - 1)
+
+
+def _window_energies(traces: Samples, starts: Indices) -> Reals:
+    return np.add.reduceat(np.square(traces, dtype=np.float64), starts, axis=1)
+
+
+def _octave_energies(traces: Samples, interval: float) -> Reals:
+    from scipy.fft import rfft, rfftfreq
+
+    samples = traces.shape[1]
+    power = np.zeros(samples // 2 + 1)
+    for first in range(0, len(traces), _SHOTS_AT_ONCE):
+        spectra = np.abs(rfft(traces[first : first + _SHOTS_AT_ONCE]))
+        power += np.square(spectra, dtype=np.float64).sum(axis=0)
+    edges = octave_edges(interval)
+    return np.histogram(rfftfreq(samples, interval), edges, weights=2 * power / samples)[0]

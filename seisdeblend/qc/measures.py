@@ -10,9 +10,11 @@ from seisdeblend.array_types import Indices, Reals, Samples
 from seisdeblend.operators.kernels.compile import kernel
 from seisdeblend.store.measures import CONVERGENCE_POINTS
 
+MANY_BURSTS = 0.002
 _WINDOW_SECONDS = 0.125
 _SILENT = 1e-6  # of the mean energy; quieter windows have no weight in the leakage
 _OUTLYING = 4.0  # times the energy of the neighbours
+_LOUD_STRETCH, _STRETCH = 10.0, 7  # times the usual energy, over so many shots
 _NEAREST_SHOTS = 3  # passed over as bursts: right above a receiver, signal stands alone too
 
 
@@ -57,12 +59,20 @@ class Energies:
     def bursts(self) -> float:
         """The share of the kept energy that stands alone, far above its neighbours'.
 
-        The shots must be in spatial order.
+        The shots must be in spatial order. Stretches that are loud shot after shot are passed
+        over: they are near offsets, where signal changes as fast as noise does.
         """
+        from scipy.ndimage import median_filter
+
         total = self.kept.sum()
         if not total or len(self.kept) < 5:
             return 0.0
-        return float(np.sort(_lone_energy(self.kept))[:-_NEAREST_SHOTS].sum() / total)
+        energies = self.kept.sum(axis=1)
+        near = median_filter(energies, _STRETCH, mode="mirror") > _LOUD_STRETCH * np.median(
+            energies
+        )
+        lone = np.sort(_lone_energy(self.kept)[~near])
+        return float(lone[: len(lone) - _NEAREST_SHOTS * (not near.any())].sum() / total)
 
 
 @kernel

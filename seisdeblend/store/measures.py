@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 
 from seisdeblend.array_types import Mask, Reals
 
 CONVERGENCE_POINTS = 24
+TIME_PARTS = 4
 MEANINGS = {
     "residual": "RMS that the coherent signal leaves unexplained, relative to the recording's",
     "leakage": "mean local correlation of what was kept with what was removed",
@@ -22,6 +24,13 @@ MEANINGS = {
     "snr": "signal-to-noise ratio in dB against a truth, if one was given",
 }
 """Of the measures that are one number for each receiver."""
+
+
+def octave_edges(interval: float) -> Reals:
+    """Hertz: powers of two from 2 Hz, and then the Nyquist frequency. They make 4 to 10 octaves."""
+    nyquist = 0.5 / interval
+    top = int(np.ceil(np.log2(nyquist) - 0.25))  # a sliver at the top joins the octave below
+    return np.append(2.0 ** np.arange(np.clip(1, top - 10, top - 4), top), nyquist)
 
 
 @dataclass(frozen=True)
@@ -47,6 +56,33 @@ class Measures:
         }
         means["seconds"] = sum(part.seconds for part in parts)
         return cls(**means)
+
+
+@dataclass(frozen=True)
+class RemedyTrial:
+    """Settings against bursts, as they were tried on some of the gathers that seem to hold them."""
+
+    solver: str
+    settings: Mapping[str, Any]
+    gathers: int
+    gain: float
+    """The median, in dB."""
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """What a run found out about its own quality, on a sample. Ratios are in dB."""
+
+    by_time: Reals
+    """(receiver, part), NaN off the sample."""
+    time_edges: Reals
+    by_octave: Reals
+    octave_edges: Reals
+    by_depth: Reals
+    """The sample's median in finer steps of time, at near offsets and at far ones: (2, step)."""
+    withheld: Mapping[str, int]
+    """For each reason, how many of the sampled gathers have no estimate."""
+    remedy: RemedyTrial | None
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
 
@@ -18,7 +18,14 @@ from seisdeblend.store.catalogue import Catalogue
 from seisdeblend.store.checksums import checksum
 from seisdeblend.store.choices import Grouping, save_choices
 from seisdeblend.store.lost_survey import lost_survey
-from seisdeblend.store.measures import CONVERGENCE_POINTS, MEANINGS, Measures, MeasureTable
+from seisdeblend.store.measures import (
+    CONVERGENCE_POINTS,
+    MEANINGS,
+    Estimates,
+    Measures,
+    MeasureTable,
+    RemedyTrial,
+)
 from seisdeblend.store.shards import write_whole_file
 from seisdeblend.store.store import Store, kind_at
 from seisdeblend.store.survey_store import SurveyStore
@@ -30,6 +37,7 @@ _PER_TRACE = {
 }
 _GRID = ("grid_panel", "grid_row", "grid_column")
 _STAGE = "tiles"
+_BY_TIME, _BY_OCTAVE = "estimated_snr_by_time", "estimated_snr_by_octave"
 
 
 @dataclass(frozen=True)
@@ -64,7 +72,7 @@ class ResultStore(Store):
 
     kind = "result"
     made_by = "run"
-    changeable = (*MEANINGS, "convergence", "done", "timing_error")
+    changeable = (*MEANINGS, "convergence", "done", "timing_error", _BY_TIME, _BY_OCTAVE)
     repair = "the `seisdeblend run` command, which solves damaged gathers again"
     volume = "deblended"
 
@@ -145,8 +153,36 @@ class ResultStore(Store):
         old = "method" not in self.attributes
         return [name for name in names if not (old and name in ("drift", "clipped"))]
 
-    def save_estimated_snr(self, decibels: Reals) -> None:
+    def save_estimates(self, decibels: Reals, estimates: Estimates) -> None:
+        """The attribute is written last, so a result that has it has the arrays too."""
         self.write("estimated_snr", (), decibels)
+        for name, dimension, values, edges, units in (
+            (_BY_TIME, "time_part", estimates.by_time, estimates.time_edges, "s"),
+            (_BY_OCTAVE, "octave", estimates.by_octave, estimates.octave_edges, "Hz"),
+        ):
+            if "estimate" not in self.attributes:
+                described = {"units": "dB", "edges": edges.tolist(), "edge_units": units}
+                dimensions = ("receiver", dimension)
+                self.add_array(name, dimensions, values.shape, np.float32, attributes=described)
+            self.write(name, (), values)
+        by_depth = np.where(np.isfinite(estimates.by_depth), estimates.by_depth.round(1), None)  # type: ignore[call-overload]
+        remedy = estimates.remedy and asdict(estimates.remedy)
+        notes = {"by_depth": by_depth.tolist(), "withheld": estimates.withheld, "remedy": remedy}
+        self.update(estimate=notes)
+
+    def estimates(self) -> Estimates | None:
+        """None until a run has ended, and for results of version 0.1.0."""
+        if not (notes := self.attributes.get("estimate")):
+            return None
+        (by_time, times), (by_octave, frequencies) = (
+            (self.read(name).astype(np.float64), np.array(self.array(name).attrs["edges"]))
+            for name in (_BY_TIME, _BY_OCTAVE)
+        )
+        by_depth = np.array(notes["by_depth"], np.float64)
+        remedy = RemedyTrial(**notes["remedy"]) if notes["remedy"] else None
+        return Estimates(
+            by_time, times, by_octave, frequencies, by_depth, notes["withheld"], remedy
+        )
 
     def save_true_snr(self, decibels: Reals, overall: float) -> None:
         self.write("snr", (), decibels)

@@ -2,28 +2,20 @@
 
 from __future__ import annotations
 
-import logging
 from functools import partial
 
 import numpy as np
 
 from seisdeblend.array_types import Mask
 from seisdeblend.deploy.workers import Workers
-from seisdeblend.errors import InputError, SeisdeblendError
-from seisdeblend.pipeline.engine.samples import read_patch
+from seisdeblend.errors import InputError
+from seisdeblend.pipeline.engine.estimates import estimate_run
 from seisdeblend.pipeline.engine.solve import Run
-from seisdeblend.problem.excerpt import spread_over
-from seisdeblend.qc.estimate import decibels, energy, estimate_snr
+from seisdeblend.qc.estimate import decibels, energy
 from seisdeblend.store.blocks import Block
 from seisdeblend.store.catalogue import Catalogue
 from seisdeblend.store.location import PathOrUrl
 from seisdeblend.store.survey_store import SurveyStore
-
-_SHARE = 0.02  # of a run's samples that are solved again for the estimate
-_MOST_GATHERS = 32
-_SMALLEST_PATCH = 2**21  # samples; anything less costs too little to be worth cutting
-_LEAST_BUDGET = 2**19  # samples; it gives a short run a few gathers
-_log = logging.getLogger(__name__)
 
 
 def check_truth(truth: PathOrUrl, catalogue: Catalogue) -> SurveyStore:
@@ -44,37 +36,11 @@ def check_truth(truth: PathOrUrl, catalogue: Catalogue) -> SurveyStore:
 
 
 def score(run: Run, workers: Workers, done: Mask, truth: SurveyStore | None) -> None:
-    """Fill in `estimated_snr`, and `snr` if there is a truth, for the gathers that are done."""
+    """Fill in the estimates, and `snr` if there is a truth, for the gathers that are done."""
     if done.any() and not run.result.is_complete:
-        _estimate(run, workers, done)
+        estimate_run(run, workers, done)
     if done.any() and truth is not None:
         _compare(run, workers, done, truth)
-
-
-def _estimate(run: Run, workers: Workers, done: Mask) -> None:
-    _, sources, samples = run.survey.catalogue.shape
-    budget = _SHARE * done.sum() * sources * samples
-    size = max(_SMALLEST_PATCH, min(budget, sources * samples / run.tile_count))
-    budget = max(budget, _LEAST_BUDGET)
-    each = min(size, sources * samples * run.method.settings.reach().receivers)
-    count = int(np.clip(budget // each, 1, _MOST_GATHERS))
-    receivers = spread_over(np.flatnonzero(done), count)
-    estimates = np.full(len(done), np.nan)
-    estimates[receivers] = workers.map(
-        partial(_estimate_one, run, size), receivers, "estimating quality"
-    )
-    run.result.save_estimated_snr(estimates)
-
-
-def _estimate_one(run: Run, size: float, receiver: int) -> float:
-    members = run.neighbourhoods.around(receiver)
-    try:
-        gathers = read_patch(run.survey, run.shooting, members, size / len(members))
-        problems = run.method.pose_each(gathers)
-        return estimate_snr(run.method, problems, members.index(receiver))
-    except (SeisdeblendError, MemoryError) as error:  # the result stands without its estimate
-        _log.warning("no estimate of quality for one gather: %s", error)
-        return np.nan
 
 
 def _compare(run: Run, workers: Workers, done: Mask, truth: SurveyStore) -> None:

@@ -1,0 +1,96 @@
+"""A test with a known answer, made from a result: its shots are fired again at other times."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from seisdeblend.array_types import Reals, Samples
+from seisdeblend.problem.problem import Problem
+from seisdeblend.problem.recording import Recording
+from seisdeblend.problem.spectrum import dominant_frequency
+
+FEWEST_SHOTS = 8
+_PERIODS_MOVED = 3.0
+_LEAST_DITHER = 0.25  # periods
+_LONGEST_PATTERN = 4  # shots, as of guns that fire in turn with fixed delays
+
+NO_SIGNAL = "the recording holds no signal"
+TOO_FEW_SHOTS = (
+    f"there are fewer than {FEWEST_SHOTS} shots, too few to tell signal by its coherence"
+)
+NO_OVERLAP = "no two shots overlap, so there is nothing to separate"
+NO_DITHER = "the firing times have almost no dither, so interference is as coherent as signal"
+
+
+def obstacle(problem: Problem) -> str:
+    """Why the test would tell nothing of this gather; empty if it would."""
+    if not problem.scale:
+        return NO_SIGNAL
+    if len(np.unique(problem.layout.cells)) < FEWEST_SHOTS:
+        return TOO_FEW_SHOTS
+    if not (_waits(problem) < problem.time.solved - 1).any():
+        return NO_OVERLAP
+    return NO_DITHER if _dither(problem) < _LEAST_DITHER * period(problem) else ""
+
+
+def period(problem: Problem) -> float:
+    """The dominant period, in samples."""
+    return 1 / (dominant_frequency(problem) * problem.time.interval)
+
+
+def moves(problem: Problem, seed: int = 0) -> Reals:
+    """Whole samples by which to move each shot.
+
+    A few periods make the interference unlike what it was, while the same parts of the same shots
+    still overlap. The moves stay below the survey's own dither, which they must not improve on.
+    """
+    reach = max(1.0, min(_PERIODS_MOVED * period(problem), _dither(problem) / 2))
+    return np.rint(np.random.default_rng(seed).uniform(-reach, reach, len(problem.layout.cells)))
+
+
+def reblend(
+    problem: Problem, signal: Samples, noise: Samples | None, moved: Reals
+) -> tuple[Problem, Samples | None]:
+    """The problem that (shot, time) traces would give with their shots moved, and its noise.
+
+    The recording keeps its holes and its full scale.
+    """
+    # The silences between spells of shooting were cut out, and the moves need some of them back.
+    room, starts = int(np.abs(moved).max()) + 1, problem.blending.starts
+    ordered = np.sort(starts)
+    firsts = ordered[np.append(True, np.diff(ordered) >= problem.time.solved)]
+    gaps = np.repeat(np.append(firsts.astype(np.int64), len(problem.recording)), 2 * room)
+    onsets = starts + moved + 2 * room * np.searchsorted(firsts, starts, side="right")
+    holes = np.insert((problem.blending.fold > 0) & ~problem.recorded, gaps, False)
+    clean = replace(problem, recording=np.zeros(len(holes), np.float32)).refired(signal, onsets)
+    samples = clean.recording * np.float32(clean.scale)
+    if noise is not None:
+        noise = np.insert(noise, gaps, 0)
+        samples += noise
+    above, below = (problem.recording[side] * problem.scale for side in problem.clipped)
+    top = np.median(above) if len(above) else np.inf
+    bottom = np.median(below) if len(below) else -np.inf
+    clipped = np.flatnonzero((samples > top) & ~holes), np.flatnonzero((samples < bottom) & ~holes)
+    samples.clip(bottom, top, out=samples)
+    recording = Recording(samples, ~holes, onsets, clipped=clipped)
+    return Problem.of(recording, problem.layout, problem.time), noise
+
+
+def _waits(problem: Problem) -> Reals:
+    """Samples from each shot to the next to fire, with the shots in spatial order."""
+    onsets = problem.blending.starts
+    order, waits = np.argsort(onsets, kind="stable"), np.empty(len(onsets))
+    waits[order] = np.append(np.diff(onsets[order]), np.inf)
+    return waits[np.argsort(problem.layout.cells, kind="stable")]
+
+
+def _dither(problem: Problem) -> float:
+    """Samples by which the delay of the interference usually changes between nearby shots."""
+    waits = _waits(problem)
+    waits = waits[waits < problem.time.solved]
+    if len(waits) <= _LONGEST_PATTERN:
+        return np.inf  # a few stray overlaps make no pattern
+    lags = range(1, _LONGEST_PATTERN + 1)
+    return float(min(np.median(np.abs(waits[lag:] - waits[:-lag])) for lag in lags))
