@@ -20,6 +20,7 @@ from seisdeblend.ingest.plan import IngestPlan, make_plan
 from seisdeblend.ingest.scan.trace_table import TraceTable
 from seisdeblend.ingest.settings import IngestSettings
 from seisdeblend.ingest.transfer.tasks import has_notes, leave_notes, transfer
+from seisdeblend.pipeline.warning_log import collecting_warnings
 from seisdeblend.segy.files import FileSet
 from seisdeblend.segy.opening import Paths, check_intervals, find_files, open_files
 from seisdeblend.store import inputs
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
 
     from seisdeblend.deploy.settings import Cluster
 
+_WARNING_ABOUT_DATA = ("seisdeblend.ingest", "seisdeblend.segy", __name__)
 _log = logging.getLogger(__name__)
 
 
@@ -93,9 +95,9 @@ def write_survey(
         if location.contains(Location.of(path)):
             raise InputError(f"the output {output} would replace the input {path}; choose another")
     recipe = _recipe(paths, log, settings)
-    opened = open_files(paths, settings)
-    check_intervals(opened)
-    with ExitStack() as stack:
+    with collecting_warnings(*_WARNING_ABOUT_DATA) as warnings, ExitStack() as stack:
+        opened = open_files(paths, settings)
+        check_intervals(opened)
 
         @cache
         def workers() -> Workers:
@@ -117,8 +119,8 @@ def write_survey(
                 return survey
             archive = SegyArchive(survey)
             if survey.is_new or not has_notes(archive):
-                _lay_out(archive, plan(), given)
-            _fill(archive, opened, workers())
+                _lay_out(archive, plan(), given, warnings)
+            _fill(archive, opened, workers(), warnings)
     return survey
 
 
@@ -163,7 +165,7 @@ def _recipe(paths: Sequence[Path], log: Path | None, settings: IngestSettings) -
     }
 
 
-def _lay_out(archive: SegyArchive, plan: IngestPlan, given: Sequence[Path]) -> None:
+def _lay_out(archive: SegyArchive, plan: IngestPlan, given: Sequence[Path], warnings: list[str]) -> None:
     survey, table = archive.survey, plan.spread.table
     if survey.is_new:
         survey.create(plan.catalogue)
@@ -187,6 +189,7 @@ def _lay_out(archive: SegyArchive, plan: IngestPlan, given: Sequence[Path]) -> N
         content = np.concatenate([it.read_ends() for it in table.files.files[first : first + 256]])
         archive.write_file_headers(offset, content)
         offset += len(content)
+    survey.add_warnings(warnings)  # now, as an ingest that is resumed does not plan again
     leave_notes(archive, plan)
 
 
@@ -237,18 +240,19 @@ def _tables(plan: IngestPlan) -> Mapping[str, tuple[tuple[str, ...], np.ndarray]
     return {**tables, **{name: (("source",), values) for name, values in per_source.items()}}
 
 
-def _fill(archive: SegyArchive, files: FileSet, workers: Workers) -> None:
+def _fill(archive: SegyArchive, files: FileSet, workers: Workers, warnings: list[str]) -> None:
     counts, kept = transfer(archive, files, workers)
     if kept:
         _log.info("kept %s parts from the interrupted ingest", f"{kept:,}")
-    warnings = {
+    faults = {
         "non-finite": "non-finite samples, which are kept out of the deblending",
         "silent": "traces of nothing but zeros or non-finite samples, which are treated as dead",
         "off the grid": "records that span slices whose samples are out of step, and so keep "
         "only their larger part",
     }
-    for kind, warning in warnings.items():
+    for kind, fault in faults.items():
         if counts[kind]:
-            _log.warning("%s: %s", warning, f"{counts[kind]:,}")
+            _log.warning("%s: %s", fault, f"{counts[kind]:,}")
+    archive.survey.add_warnings(warnings)
     archive.remove_notes()
     archive.survey.mark_complete(trace_counts={"stored": 0, **counts})

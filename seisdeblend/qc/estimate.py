@@ -214,7 +214,7 @@ def _but_silence(decibels: Reals, energies: Reals) -> Reals:
 
 def _starts(samples: int, parts: int) -> Indices:
     sizes = [len(part) for part in np.array_split(np.arange(samples), parts)]
-    return np.minimum(np.cumsum([0, *sizes[:-1]]), samples - 1)
+    return np.array([0, *sizes[:-1]], np.int64).cumsum().clip(max=samples - 1)
 
 
 def _window_energies(traces: Samples, starts: Indices) -> Reals:

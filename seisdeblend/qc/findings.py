@@ -84,7 +84,5 @@ def octave_range(octaves: Profile) -> str:
 def why_withheld(estimates: Estimates) -> list[str]:
     """A sentence for each reason."""
     some = np.isfinite(estimates.by_time).any()
-    return [
-        f"Quality is not estimated{f' for {count:,} of the sampled gathers' * bool(some)}: {reason}."
-        for reason, count in estimates.withheld.items()
-    ]
+    sentence = "Quality is not estimated" + " for {count:,} of the sample" * bool(some) + ": {why}."
+    return [sentence.format(count=count, why=why) for why, count in estimates.withheld.items()]

@@ -51,7 +51,7 @@ class SignalAndNoise:
     def of(cls, method: Method, problems: Sequence[Problem | None]) -> list[SignalAndNoise | None]:
         """Separate neighbours. None stands for a dead one."""
         results = method.separate(problems)
-        return [problem and cls._split(method, problem, next(results)) for problem in problems]
+        return [cls._split(method, it, next(results)) if it else None for it in problems]
 
     @classmethod
     def _split(cls, method: Method, problem: Problem, result: Separation) -> SignalAndNoise:
@@ -111,7 +111,7 @@ class NearSource:
 
     def share_of(self, residual: Samples) -> Samples:
         """What a recording holds in the zone, as traces of the same energy."""
-        shared = residual / np.sqrt(np.maximum(self.fold, 1))
+        shared = np.asarray(residual / np.sqrt(np.maximum(self.fold, 1)), np.float32)
         return np.asarray(self.problem.by_shot().pseudo_deblend(shared) * self.zone)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -38,6 +39,15 @@ class SurveyStore(Store):
         self._add_per_trace("live", bool, {"long_name": "the trace holds a usable recording"})
         self._add_per_trace("record_start", np.int64, {"units": "ns"})
         self._announce(attributes)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What ingest warned of. Surveys of version 0.1.0 did not keep it."""
+        return list(self.attributes.get("warnings", ()))
+
+    def add_warnings(self, warnings: Sequence[str]) -> None:
+        if warnings:
+            self.update(warnings=list(dict.fromkeys([*self.warnings, *warnings])))
 
     def blocks(self) -> list[Block]:
         """The blocks that tasks may write at the same time."""
