@@ -112,8 +112,9 @@ def estimate_quality(
 ) -> float:
     """The signal-to-noise ratio in dB that `deblend_gather` reaches with the same arguments.
 
-    It is estimated with no truth, at the cost of two separations. It counts blending noise
-    alone, not ambient noise, and is NaN for an all-zero gather.
+    It is estimated with no truth, at the cost of two separations. Noise in the recording counts
+    as signal, unless `robust` sets it aside. It is NaN where it would mean nothing: for a gather
+    with no signal, fewer than 8 shots, no overlap between shots, or almost no dither.
     """
     given = PlainArrays.of_one(records, firing_times, dt, positions, record_starts, live, lines)
     method = _method(given, solver, settings)

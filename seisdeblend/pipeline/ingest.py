@@ -165,7 +165,9 @@ def _recipe(paths: Sequence[Path], log: Path | None, settings: IngestSettings) -
     }
 
 
-def _lay_out(archive: SegyArchive, plan: IngestPlan, given: Sequence[Path], warnings: list[str]) -> None:
+def _lay_out(
+    archive: SegyArchive, plan: IngestPlan, given: Sequence[Path], warnings: list[str]
+) -> None:
     survey, table = archive.survey, plan.spread.table
     if survey.is_new:
         survey.create(plan.catalogue)

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Mapping
+from itertools import pairwise
 
 import numpy as np
 
 from seisdeblend.errors import listed
 from seisdeblend.pipeline.engine.ledger import Ledger
 from seisdeblend.pipeline.engine.solve import stored_settings
+from seisdeblend.qc.findings import Profile
 from seisdeblend.qc.verdict import Assessment
 from seisdeblend.solvers.defaults import describe_method
 from seisdeblend.store.result_store import ResultStore
@@ -29,20 +31,44 @@ def summarise(result: ResultStore) -> str:
         **_raw_faults(result),
         "Residual": f"{found.median('residual'):.2%} (median)",
         "Leakage": f"{found.median('leakage'):.3f} (median; 0 is best)",
+        **_estimates(found),
     }
+    if "snr" in result.attributes:
+        rows["SNR"] = f"{result.attributes['snr']:.1f} dB against the truth"
+    if suspects := [found.numbers[index] for index in found.suspects()]:
+        rows["Look at"] = f"receiver {listed(suspects)}"
+    if done == total:
+        rows["Verdict"] = found.verdict()
+    lines = [f"{name + ':':<15}{value}" for name, value in rows.items()]
+    lines += found.concerns() + found.advice()
+    if done < total:
+        lines.append("The result is incomplete until the other gathers are run.")
+    return "\n".join(lines)
+
+
+def _estimates(found: Assessment) -> dict[str, str]:
+    rows = {}
     if sampled := np.isfinite(found.measures["estimated_snr"]).sum():
         rows["Estimated SNR"] = (
             f"about {found.median('estimated_snr'):.0f} dB "
             f"(an estimate, from {sampled} of the gathers)"
         )
-    if "snr" in result.attributes:
-        rows["SNR"] = f"{result.attributes['snr']:.1f} dB against the truth"
-    if suspects := [found.numbers[index] for index in found.suspects()]:
-        rows["Look at"] = f"receiver {listed(suspects)}"
-    lines = [f"{name + ':':<15}{value}" for name, value in rows.items()] + found.advice()
-    if done < total:
-        lines.append("The result is incomplete until the other gathers are run.")
-    return "\n".join(lines)
+    if by_time := found.by_time():
+        rows["By time"] = _profile(by_time, "s")
+    if by_octave := found.by_octave():
+        rows["By octave"] = _profile(by_octave, "Hz")
+    return rows
+
+
+def _profile(profile: Profile, unit: str) -> str:
+    """Such as "41 dB at 0-2 s, 30 at 2-4"."""
+    parts = [
+        (f"{ratio:.0f}", f"at {low:.3g}-{high:.3g}")
+        for ratio, (low, high) in zip(profile.decibels, pairwise(profile.edges), strict=True)
+        if np.isfinite(ratio)
+    ]
+    first = [f"{ratio} dB {span} {unit}" for ratio, span in parts[:1]]
+    return ", ".join(first + [" ".join(part) for part in parts[1:]]) or "no signal"
 
 
 def _raw_faults(result: ResultStore) -> dict[str, str]:

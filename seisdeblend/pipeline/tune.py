@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import json
-import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -21,9 +20,10 @@ from seisdeblend.pipeline.engine.samples import read_patch, sample_of
 from seisdeblend.pipeline.geometry_choice import choose_geometry
 from seisdeblend.problem.excerpt import spread_over
 from seisdeblend.problem.gather import Gather
-from seisdeblend.qc.estimate import estimate_snr
-from seisdeblend.qc.measures import Energies
-from seisdeblend.qc.verdict import MANY_BURSTS
+from seisdeblend.qc.measures import MANY_BURSTS
+from seisdeblend.qc.ranking import Contest
+from seisdeblend.qc.reblending import NO_SIGNAL, obstacle
+from seisdeblend.qc.remedy import WORTHWHILE, gain_of
 from seisdeblend.solvers.common.method import Method
 from seisdeblend.solvers.defaults import choose
 from seisdeblend.solvers.registry import configure, find_solver
@@ -45,6 +45,7 @@ class Trial:
     """The estimated signal-to-noise ratio on each gather, in dB."""
     seconds: float = 0.0
     bursts: float = 0.0
+    """The largest share of a gather's energy that stands alone."""
     refusal: str = ""
 
     @property
@@ -61,8 +62,12 @@ class Tuning:
     chosen: Trial
     baseline: Trial
     trials: list[Trial]
+    note: str = ""
+    """Why the starting point is not the one that was given, or why nothing was tried."""
 
     def __str__(self) -> str:
+        if not self.trials:
+            return self.note
         lines = [f"{'Estimate':>9} {'Gain':>6} {'Time':>8}  Settings"]
         for trial in sorted(self.trials, key=lambda trial: -trial.score):
             gain = trial.score - self.baseline.score
@@ -73,7 +78,7 @@ class Tuning:
                 lines.append(f"{figures}  {trial}{'  <- chosen' * (trial is self.chosen)}")
         if self.chosen is self.baseline:
             lines.append("Nothing was clearly better than the starting point, so that stays.")
-        return "\n".join(lines)
+        return "\n".join(lines + [self.note] * bool(self.note))
 
     def table(self) -> str:
         """The choice as TOML, for `run --config`."""
@@ -106,8 +111,12 @@ def tune(
     candidates = spread_over(np.arange(store.catalogue.shape[0]), 4 * gathers)
     alive = np.array([row for row in candidates if store.live(row).any()])
     with connect(client, [store.location]) as workers:
-        measure = _Bench(workers, store, shooting, spread_over(alive, gathers)).measure
-        baseline = _starting_point(starts[0], measure)
+        bench = _Bench(workers, store, shooting, spread_over(alive, gathers))
+        if reason := bench.drop_unfit(starts[0]):
+            note = f"Settings cannot be compared: {reason}. The starting point stays."
+            return Tuning(starts[0], starts[0], [], note)
+        baseline, note = _starting_point(starts[0], bench)
+        measure = partial(bench.measure, baseline)
         firsts = [baseline, *measure(starts[1:])]
         trials = list(firsts)
         for first in (first for first in firsts if not first.refusal):
@@ -116,18 +125,21 @@ def tune(
     best = max(trials, key=lambda trial: trial.score)
     gains = np.subtract(best.scores, baseline.scores)
     clear = gains.mean() >= _CLEARLY_BETTER and np.median(gains) > _PROMISING
-    return Tuning(best if clear else baseline, baseline, trials)
+    return Tuning(best if clear else baseline, baseline, trials, note)
 
 
-def _starting_point(start: Trial, measure: Any) -> Trial:
-    """The estimate cannot tell bursts from signal, so their own measure decides on a remedy."""
-    (baseline,) = measure([start])
+def _starting_point(start: Trial, bench: _Bench) -> tuple[Trial, str]:
+    """An estimate takes bursts for signal, so a trial of its own decides on a remedy."""
+    (baseline,) = bench.measure(start, [start])
     if baseline.refusal:
         raise InputError(baseline.refusal)
     remedy = find_solver(start.solver).against_bursts
     if baseline.bursts > MANY_BURSTS and remedy.keys() - start.settings.keys():
-        (baseline,) = measure([Trial(start.solver, {**remedy, **start.settings})])
-    return baseline  # type: ignore[no-any-return]
+        mended = Trial(start.solver, {**remedy, **start.settings})
+        if (gain := bench.gain(mended, start)) >= WORTHWHILE:
+            note = f"There are bursts, so the starting point is {mended}: it gained {gain:.0f} dB."
+            return bench.measure(mended, [mended])[0], note
+    return baseline, ""
 
 
 def _variations(first: Trial) -> list[Trial]:
@@ -145,6 +157,9 @@ def _combination(first: Trial, singles: Sequence[Trial]) -> list[Trial]:
     return [Trial(first.solver, settings)] if is_new else []
 
 
+_Entry = tuple[Method, Neighbourhoods]
+
+
 class _Bench:
     """Runs trials on the same few gathers, each with the defaults that `run` would choose."""
 
@@ -153,28 +168,47 @@ class _Bench:
     ) -> None:
         self._workers, self._store, self._shooting = workers, store, shooting
         self._receivers = receivers
+        self._chosen: dict[str, _Entry] = {}
 
-    def measure(self, trials: Sequence[Trial]) -> list[Trial]:
+    def drop_unfit(self, start: Trial) -> str:
+        """Leave out the gathers that can have no estimate. If that is all of them, says why."""
+        reasons = self._on_each(_obstacle, [start], "reading gathers")
+        self._receivers = [it for it, why in zip(self._receivers, reasons, strict=True) if not why]
+        if not set(reasons) - {NO_SIGNAL}:
+            raise InputError("the sampled gathers hold no signal")
+        return "" if self._receivers else next(why for why in reasons if why != NO_SIGNAL)
+
+    def measure(self, baseline: Trial, trials: Sequence[Trial]) -> list[Trial]:
+        if not trials:
+            return []
+        outcomes = self._on_each(partial(_try, trials), [baseline, *trials], "trying settings")
+        return [_combined(*pair) for pair in zip(trials, zip(*outcomes, strict=True), strict=True)]
+
+    def gain(self, remedy: Trial, start: Trial) -> float:
+        """The mean dB that a remedy for bursts gains."""
+        return float(np.mean(self._on_each(_gain, [remedy, start], "trying a remedy")))
+
+    def _on_each(self, work: Callable[..., Any], trials: Sequence[Trial], label: str) -> list[Any]:
+        """`work(methods, gathers, at)` for each receiver, among its neighbours."""
         store, shooting = self._store, self._shooting
-        methods = self._workers.map(partial(_choose, store, shooting), trials, "choosing defaults")
-        cases = [
-            (trial, *method, receiver)
-            for trial, method in zip(trials, methods, strict=True)
-            for receiver in self._receivers
-        ]
-        outcomes = iter(self._workers.map(partial(_try, store, shooting), cases, "trying settings"))
-        return [_combined(trial, [next(outcomes) for _ in self._receivers]) for trial in trials]
+        new = {str(trial): trial for trial in trials if str(trial) not in self._chosen}
+        if new:
+            task = partial(_choose, store, shooting)
+            chosen = self._workers.map(task, list(new.values()), "choosing defaults")
+            self._chosen |= zip(new, chosen, strict=True)
+        entries = [self._chosen[str(trial)] for trial in trials]
+        on_patch = partial(_on_patch, work, store, shooting, entries)
+        return list(self._workers.map(on_patch, self._receivers, label))
 
 
-def _combined(trial: Trial, runs: list[Trial]) -> Trial:
-    refusal = next((run.refusal for run in runs if run.refusal), "")
-    if not (runs := [run for run in runs if np.isfinite(run.score)]) or refusal:
-        return replace(trial, refusal=refusal or "the sampled gathers hold no signal")
-    seconds, bursts = np.median([(run.seconds, run.bursts) for run in runs], axis=0)
+def _combined(trial: Trial, runs: Sequence[Trial]) -> Trial:
+    if refusal := next((run.refusal for run in runs if run.refusal), ""):
+        return replace(trial, refusal=refusal)
+    seconds, bursts = float(np.median([it.seconds for it in runs])), max(it.bursts for it in runs)
     return Trial(trial.solver, trial.settings, [run.score for run in runs], seconds, bursts)
 
 
-def _choose(store: SurveyStore, shooting: Shooting, trial: Trial) -> tuple[Method, Neighbourhoods]:
+def _choose(store: SurveyStore, shooting: Shooting, trial: Trial) -> _Entry:
     solver, settings = configure(trial.solver, trial.settings)
     lines = close_lines(store.catalogue.receivers, settings.asked_receivers())
     method = choose(solver, settings, partial(sample_of, store, shooting, lines))
@@ -183,33 +217,46 @@ def _choose(store: SurveyStore, shooting: Shooting, trial: Trial) -> tuple[Metho
     return method, Neighbourhoods(grouping, halo_of(window))
 
 
-def _try(
-    store: SurveyStore, shooting: Shooting, case: tuple[Trial, Method, Neighbourhoods, int]
-) -> Trial:
-    trial, method, neighbourhoods, receiver = case
-    members = neighbourhoods.around(receiver)
-    shooting = replace(shooting, tail=method.settings.reach().tail)
+def _on_patch(
+    work: Callable[..., Any],
+    store: SurveyStore,
+    shooting: Shooting,
+    entries: Sequence[_Entry],
+    receiver: int,
+) -> Any:
+    methods = [method for method, _ in entries]
+    members = max((neighbourhoods.around(receiver) for _, neighbourhoods in entries), key=len)
+    shooting = replace(shooting, tail=max(method.settings.reach().tail for method in methods))
     gathers = read_patch(store, shooting, members, _PATCH_SAMPLES / len(members))
-    return try_on(gathers, members.index(receiver), method, trial)
+    return work(methods, gathers, members.index(receiver))
 
 
-def try_on(gathers: Sequence[Gather | None], at: int, method: Method, trial: Trial) -> Trial:
-    """A trial with its score on one of some neighbouring gathers."""
-    problems = method.pose_each(gathers)
-    if not (problem := problems[at]):
-        return trial
-    try:
-        method.check(problem.shape)
-    except InputError as error:
-        return replace(trial, refusal=str(error))
-    began = time.thread_time()
-    (found,) = method.separate(problems, {at: None})
-    seconds = (time.thread_time() - began) / len(problems)
-    order = np.argsort(problem.layout.cells, kind="stable")
-    ordered = np.ascontiguousarray(found.deblended[order, problem.time.delivered])
-    bursts = Energies.of(ordered, ordered, problem.time.interval).bursts()
-    score = estimate_snr(method, problems, at)
-    return replace(trial, scores=[score], seconds=seconds, bursts=bursts)
+def _obstacle(methods: Sequence[Method], gathers: Sequence[Gather | None], at: int) -> str:
+    return obstacle(methods[0].pose(gather)) if (gather := gathers[at]) else NO_SIGNAL
+
+
+def _gain(methods: Sequence[Method], gathers: Sequence[Gather | None], at: int) -> float:
+    return gain_of(methods[0], methods[1], gathers, at)
+
+
+def _try(
+    trials: Sequence[Trial], methods: Sequence[Method], gathers: Sequence[Gather | None], at: int
+) -> list[Trial]:
+    """Each trial with its score on one gather. The baseline's method comes before theirs."""
+    gather, contest, outcomes = gathers[at], None, []
+    assert gather
+    for trial, method in zip(trials, methods[1:], strict=True):
+        try:
+            method.check(method.pose(gather).shape)
+            contest = contest or Contest(methods[0], gathers, at)
+            mark = contest.mark(method)
+        except InputError as error:
+            outcomes.append(replace(trial, refusal=str(error)))
+        else:
+            outcomes.append(
+                Trial(trial.solver, trial.settings, [mark.snr], mark.seconds, mark.bursts)
+            )
+    return outcomes
 
 
 def _toml(value: Any) -> str:

@@ -144,6 +144,7 @@ def estimate(
 
 
 def estimate_snr(method: Method, problems: Sequence[Problem | None], at: int) -> float:
+    """The overall ratio alone, for one place; NaN if it is withheld."""
     return estimate(method, problems, [at])[0].snr
 
 

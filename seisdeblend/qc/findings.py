@@ -51,11 +51,11 @@ class Depths(NamedTuple):
     def sentence(self) -> str:
         """Empty if nothing is lost."""
         if self.near == self.far:
-            return f"Below {self.near:.2g} s, signal is not recovered." * (self.near < np.inf)
+            return f"Below {self.near:.1f} s, signal is not recovered." * (self.near < np.inf)
         halves = [(self.near, "near the receiver"), (self.far, "at far offsets")]
         (first, where), (second, elsewhere) = sorted(halves)
-        rest = f", and below {second:.2g} s nor is that {elsewhere}" * (second < np.inf)
-        return f"Below {first:.2g} s, signal {where} is not recovered{rest}."
+        rest = f" Below {second:.1f} s, nor is signal {elsewhere}." * (second < np.inf)
+        return f"Below {first:.1f} s, signal {where} is not recovered.{rest}"
 
 
 def _lost_below(edges: Reals, decibels: Reals) -> float:

@@ -7,13 +7,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from seisdeblend.array_types import Indices, Mask, Reals
-from seisdeblend.solvers.registry import DEFAULT_SOLVER, find_solver
+from seisdeblend.qc.findings import Depths, Profile, lost_octaves, octave_range, why_withheld
+from seisdeblend.qc.measures import MANY_BURSTS
+from seisdeblend.qc.reblending import NO_DITHER
+from seisdeblend.qc.remedy import WORTHWHILE
+from seisdeblend.store.measures import Estimates
 from seisdeblend.store.result_store import ResultStore
 
 HIGH_LEAKAGE = 0.25
-MANY_BURSTS = 0.002
 _HIGH_RESIDUAL = 0.25
 _GOOD, _FAIR = 15.0, 10.0  # dB
+_LEAST_RECOVERED = 1 / 3  # of the record's length
 _OUTLYING = 5.0  # robust standard deviations
 _LEAST_SPREAD = {"residual": 0.01, "leakage": 0.02}
 
@@ -24,18 +28,29 @@ class Assessment:
     done: Mask
     measures: dict[str, Reals]
     """Over all receivers; NaN where a gather is not done, or was not sampled."""
-    remedy: dict[str, object]
-    """The settings against bursts that are not in use yet."""
+    estimates: Estimates | None
+    solver: str
+    warnings: dict[str, list[str]]
+    """Of earlier steps, by the words that introduce them."""
 
     @classmethod
     def of(cls, result: ResultStore) -> Assessment:
         numbers, table = result.catalogue.receivers.numbers, result.measures
-        name, settings = result.attributes["solver"], result.attributes["settings"]
-        remedy = find_solver(name).against_bursts
-        if not remedy:
-            remedy = {"name": DEFAULT_SOLVER, **find_solver(DEFAULT_SOLVER).against_bursts}
-        unused = {key: value for key, value in remedy.items() if settings.get(key) != value}
-        return cls(numbers, table.done, table.columns(), unused)
+        doubts = result.attributes.get("geometry_warnings", [])
+        others = [warning for warning in result.survey.warnings if warning not in doubts]
+        warnings = {"Ingest warned": others, "The geometry is in doubt": doubts}
+        solver = result.attributes["solver"]
+        return cls(numbers, table.done, table.columns(), result.estimates(), solver, warnings)
+
+    def by_time(self) -> Profile | None:
+        """The estimated ratio in equal parts of the record, whose edges are in seconds."""
+        found = self.estimates
+        return Profile.of(found.time_edges, found.by_time) if found else None
+
+    def by_octave(self) -> Profile | None:
+        """The estimated ratio in each octave, whose edges are in hertz."""
+        found = self.estimates
+        return Profile.of(found.octave_edges, found.by_octave) if found else None
 
     def median(self, name: str) -> float:
         values = self.measures[name][np.isfinite(self.measures[name])]
@@ -44,8 +59,10 @@ class Assessment:
     def suspects(self) -> dict[int, list[str]]:
         """The index of each gather that needs a look, worst first, with the reasons."""
         leakage, bursts, residual = (self.measures[n] for n in ("leakage", "bursts", "residual"))
+        # Lost depths raise the leakage of all gathers alike, and are told of once.
+        most_leakage = min(self._outlying("leakage"), np.inf if self._lost() else HIGH_LEAKAGE)
         rules = (
-            (leakage > min(HIGH_LEAKAGE, self._outlying("leakage")), "leakage {:.2f}", leakage),
+            (leakage > most_leakage, "leakage {:.2f}", leakage),
             (bursts > MANY_BURSTS, "bursts hold {:.1%} of the energy", bursts),
             (residual > self._outlying("residual"), "residual {:.1%}", residual),
             (self.done & (self.measures["iterations"] == 0), "no signal", leakage),
@@ -69,25 +86,64 @@ class Assessment:
         if not self.done.all():
             return "Incomplete"
         quality, share = self.median("estimated_snr"), len(self.suspects()) / len(self.done)
-        if quality < _FAIR or share > 0.5:
+        if quality < _FAIR or share > 0.5 or self._is_mostly_lost() or self._lacks_dither():
             return "Poor"
-        return "Good" if quality >= _GOOD and share <= 0.1 else "Fair"
+        return "Good" if quality >= _GOOD and share <= 0.1 and not self.concerns() else "Fair"
+
+    def concerns(self) -> list[str]:
+        """Sentences on what keeps a result from being good, whatever its overall ratio."""
+        notes = [self._lost()]
+        if self.estimates and not self.by_time():
+            notes += why_withheld(self.estimates)
+        for opening, warnings in self.warnings.items():
+            notes += [f"{opening}: {warning.rstrip('.')}." for warning in warnings]
+        return [note for note in notes if note]
+
+    def findings(self) -> list[str]:
+        """The concerns, and what else the estimates say."""
+        notes, octaves = self.concerns(), self.by_octave()
+        if self.estimates and self.by_time():
+            if not self._lost():
+                notes.append("Signal is recovered at all times of the record.")
+            notes += why_withheld(self.estimates)
+        if octaves and np.isfinite(octaves.decibels).any():
+            notes.append(lost_octaves(octaves) or octave_range(octaves))
+        return notes
 
     def advice(self) -> list[str]:
-        notes = []
+        """What to do next. A setting is named only if it was tried, and helped."""
+        notes, trial = [], self.estimates.remedy if self.estimates else None
         noisy = np.count_nonzero(self.measures["bursts"] > MANY_BURSTS)
-        if noisy and self.remedy:
-            flags = (f"--set {key}={value}".lower() for key, value in self.remedy.items())
+        if noisy and trial and trial.gain >= WORTHWHILE:
+            flags = [f"--solver {trial.solver}"] * (trial.solver != self.solver)
+            flags += [f"--set {key}={value}".lower() for key, value in trial.settings.items()]
             notes.append(
-                f"{noisy:,} of {self.done.sum():,} gathers hold swell or bursts of noise: "
-                f"run with {' '.join(flags).replace('--set name=', '--solver ')}."
+                f"{noisy:,} of {self.done.sum():,} gathers {'holds' if noisy == 1 else 'hold'} "
+                f"swell or bursts of noise: run with {' '.join(flags)}. In a trial on "
+                f"{'it' if noisy == 1 else f'{trial.gathers} of them'}, that gained about "
+                f"{trial.gain:.0f} dB."
             )
-        if self.median("leakage") > HIGH_LEAKAGE or self.median("estimated_snr") < _FAIR:
+        leaks = self.median("leakage") > HIGH_LEAKAGE and not self._lost()
+        if leaks or self.median("estimated_snr") < _FAIR:
             notes.append(
                 "Signal and interference are not well parted: check the firing times with "
                 "`seisdeblend timing`, and the settings with `seisdeblend tune`."
             )
         return notes
+
+    def _lost(self) -> str:
+        """A sentence on the depths at which signal is lost; empty if there are none."""
+        return Depths.of(self.estimates).sentence() if self.estimates else ""
+
+    def _is_mostly_lost(self) -> bool:
+        """Whether signal is lost from early in the record, at all offsets."""
+        if not self.estimates:
+            return False
+        first, last = self.estimates.time_edges[[0, -1]]
+        return bool(max(Depths.of(self.estimates)) < first + _LEAST_RECOVERED * (last - first))
+
+    def _lacks_dither(self) -> bool:
+        return bool(self.estimates and NO_DITHER in self.estimates.withheld and not self.by_time())
 
     def _outlying(self, name: str) -> float:
         """The level above which a gather stands out from the rest of the survey."""

@@ -77,7 +77,9 @@ def test_it_follows_the_truth_by_time_and_by_octave(rng):
     problem = problem_of(pseudo_deblend(truth, times), times)
     result, (found,) = next(FK.separate([problem])).deblended, estimate(FK, [problem], [0])
 
-    by_time = [snr(*pair) for pair in zip(np.split(truth, 4, 1), np.split(result, 4, 1), strict=True)]
+    by_time = [
+        snr(*pair) for pair in zip(np.split(truth, 4, 1), np.split(result, 4, 1), strict=True)
+    ]
     assert by_time[0] > by_time[-1] + 10
     np.testing.assert_allclose(found.by_time, by_time, atol=3)
     octave = np.digitize(np.fft.rfftfreq(512, DT), octave_edges(DT)) - 1

@@ -3,11 +3,11 @@ import pytest
 from helpers import DT, dithered, hyperbolas, pseudo_deblend, snr
 from surveys import line, save, survey_of
 
-from seisdeblend import deblend, deblend_gather, estimate_quality
+from seisdeblend import deblend, deblend_gather
 from seisdeblend.pipeline.summary import summarise
 from seisdeblend.pipeline.tune import tune
-from seisdeblend.qc.measures import Energies
-from seisdeblend.qc.verdict import HIGH_LEAKAGE, MANY_BURSTS, Assessment
+from seisdeblend.qc.measures import MANY_BURSTS, Energies
+from seisdeblend.qc.verdict import HIGH_LEAKAGE, Assessment
 from seisdeblend.store.result_store import ResultStore
 
 TRUTH, TIMES = hyperbolas(12.5 * (np.arange(96) - 30)), dithered(96, 256)
@@ -68,22 +68,6 @@ def test_field_swell_is_noticed_and_clean_field_data_pass(field_data):
             Energies.of(records, deblend_gather(records, times, DT).deblended, DT).bursts()
         )
     assert shares[0] > MANY_BURSTS > max(shares[1:])
-
-
-@pytest.mark.parametrize("roughness, fold", [(0.1, 2), (0.3, 2), (0.1, 4)])
-def test_the_estimate_is_near_the_truth(roughness, fold, rng):
-    truth = TRUTH * (1 + roughness * rng.standard_normal((96, 1))).astype(np.float32)
-    times = dithered(96, 256, fold)
-    records = pseudo_deblend(truth, times)
-    true = snr(truth, deblend_gather(records, times, DT).deblended)
-    assert estimate_quality(records, times, DT) == pytest.approx(true, abs=3)
-
-
-def test_the_estimate_is_not_fooled_by_smoothing():
-    settings = {"add_residual": False, "last_threshold": 0.2}
-    true = snr(TRUTH, deblend_gather(RECORDS, TIMES, DT, **settings).deblended)
-    assert estimate_quality(RECORDS, TIMES, DT, **settings) < true + 3
-    assert np.isnan(estimate_quality(0 * RECORDS, TIMES, DT))
 
 
 def test_tune_finds_what_suits_tightly_curved_events(tmp_path):
