@@ -8,7 +8,7 @@ has partly gone from the result, so it is scaled by an allowance that was fitted
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -175,6 +175,9 @@ class Rehearsal:
     def compare(self, method: Method, wanted: Sequence[int]) -> Iterator[Comparison]:
         """Separate it, and hold the `wanted` places against their answers."""
         problems = [problem for problem, _ in self._recorded]
+        time = next(problem.time for problem in problems if problem)
+        if round(method.settings.reach().tail / time.interval) != time.tail:
+            method = replace(method, amplitudes=None)  # they are for traces of another length
         results = keeping_signal(method).separate(problems, dict.fromkeys(wanted))
         for at, result in zip(wanted, results, strict=True):
             answer, (problem, noise), again = (

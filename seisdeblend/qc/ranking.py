@@ -43,8 +43,6 @@ class Contest:
             return self._mark
         gathers, at = self._gathers, self._at
         own = _rehearse(method, *((gathers, at) if reach.receivers > 1 else ([gathers[at]], 0)))[2]
-        if reach.tail != self._baseline.settings.reach().tail:
-            method = replace(method, amplitudes=None)  # they were fitted to other traces
         (common,) = self._rehearsal.compare(method, [at])
         gains = own.snr - self._mark.snr, _ratio(common) - self._ratio
         return replace(own, snr=self._mark.snr + float(np.mean(gains)))
