@@ -1,8 +1,7 @@
 """What is said of a result without its truth, held against the truth.
 
-The estimate's allowance was set on single gathers of the public data, most of them under the
-schedules of the first table. The second has modelled earths, schedules, faults and whole surveys
-that had no part in that.
+The estimate's allowance was set on single gathers of the public data, of
+the first table's kind. The second has other earths, schedules and faults, and whole surveys.
 """
 
 import logging
@@ -162,7 +161,6 @@ def _spread(errors: list[float]) -> str:
 
 
 def _by_solver() -> Iterator[list[str]]:
-    """None of these had a part in setting the allowance."""
     lines = {"modelled node": _modelled(shots=48)}
     if FIELD_DATA:
         lines["marine line, receiver 10"] = _field("marine-line", 25, np.s_[:, 10])

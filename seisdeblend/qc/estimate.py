@@ -29,7 +29,7 @@ from seisdeblend.store.measures import TIME_PARTS, octave_edges
 DEPTH_STEPS = 4 * TIME_PARTS
 RECOVERED = 6.0  # dB; below it, the error has over half the amplitude of the signal
 _CEILING = 140.0  # dB; float32 resolves no more
-_LEAST_ALLOWANCE, _FOR_LOSS, _FOR_SWAMPING = 0.8, 2.6, 15.0  # dB; see `benchmarks/trust.py`
+_LEAST_ALLOWANCE, _FOR_LOSS, _FOR_SWAMPING = 0.8, 2.0, 15.0  # dB; see benchmarks/trust.py
 _WELL_PARTED = (12.0, 19.0)  # dB in the test, over which lost signal takes over from interference
 _UNFITTED = (0.015, 0.06)  # residuals, between which a solver has stopped short
 _SILENT = 0.01  # of the energy of the last signal that was recovered

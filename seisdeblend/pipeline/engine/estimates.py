@@ -47,12 +47,14 @@ class _Budget:
         gather, settings = len(shots) * run.survey.catalogue.samples, run.method.settings
         seconds = settings.resources(run.shooting.shape(shots)).seconds
         total = seconds * len(solved)
-        spare = max(_SHARE_OF_LONG * total, min(_SHARE_OF_SHORT * total, _SHORT), _MOMENT)
-        samples = gather * spare / seconds / _SOLVES
+        share = max(_SHARE_OF_LONG * total, min(_SHARE_OF_SHORT * total, _SHORT))
+        samples, moment = (gather * spare / seconds / _SOLVES for spare in (share, _MOMENT))
         whole = gather * len(run.neighbourhoods.around(int(solved[len(solved) // 2])))
         largest = max(_LARGE_PATCH, min(samples / _ENOUGH_PATCHES, whole / run.tile_count))
-        each = min(whole, largest, samples)
-        return cls(min(int(samples / each), _MOST_PATCHES), min(largest, samples))
+        size = min(largest, max(samples, moment))
+        # The shortest runs may take a moment over one whole gather, or less over a few small ones.
+        patches = int(max(samples, moment / 4) / min(whole, size))
+        return cls(int(np.clip(patches, 1, _MOST_PATCHES)), size)
 
 
 def estimate_run(run: Run, workers: Workers, done: Mask) -> None:
