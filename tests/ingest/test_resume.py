@@ -1,5 +1,7 @@
 """An interrupted ingest is continued, and trusts only what verifies."""
 
+import logging
+
 import numpy as np
 import pytest
 import zarr
@@ -98,3 +100,20 @@ def test_files_written_directly_are_zarr(interrupted, tmp_path, rng):
         np.testing.assert_array_equal(zarr.open_array(tmp_path / "survey.zarr" / name)[:], array)
     with pytest.raises(ValueError, match="not a whole file"):
         store.write_block(Block(range(1), range(1)), Records(*(it[:1, :1] for it in arrays)))
+
+
+def test_warnings_are_kept_across_an_interruption(tmp_path, ingest, monkeypatch):
+    Line.shot(12, 2).write(tmp_path)
+    make_plan, fill = ingesting.make_plan, ingesting.transfer
+
+    def doubting(*arguments):
+        logging.getLogger("seisdeblend.ingest.plan").warning("a doubt")
+        return make_plan(*arguments)
+
+    monkeypatch.setattr(ingesting, "make_plan", doubting)
+    monkeypatch.setattr(ingesting, "transfer", lambda *_: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        ingest()
+    monkeypatch.setattr(ingesting, "transfer", fill)
+    ingest()
+    assert SurveyStore.open(tmp_path / "survey.zarr").warnings == ["a doubt"]
