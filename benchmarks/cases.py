@@ -83,6 +83,12 @@ def marine(shots: int = 160, schedule: FiringSchedule | None = None, **noise: fl
     return shoot(truth, offsets, schedule or FiringSchedule(), keep=750, **faults)
 
 
+def tidy_marine(shots: int = 160, schedule: FiringSchedule | None = None) -> Case:
+    """The same as the papers would model it: cut to length before blending, and with no noise."""
+    offsets = 12.5 * (np.arange(shots) - shots // 3)
+    return shoot(marine_gather(offsets, 0.0), offsets, schedule or FiringSchedule())
+
+
 def vsp(ratio: float = 2, size: int = 205, missing: float = 0.0, seed: int = 0) -> Case:
     """A receiver 1600 m down a well, under size x size shots 16.67 m apart, as Cheng and Sacchi
     have it: the direct wave, and five reflections from dipping layers."""

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from benchmarks import radon_cases
-from benchmarks.cases import FIELD, INTERVAL, Case, marine, tuned_settings
+from benchmarks.cases import FIELD, INTERVAL, Case, tidy_marine, tuned_settings
 from benchmarks.recipes import as_printed
 from benchmarks.tools import save_gathers, snr, table
 from seisdeblend import deblend_gather
@@ -23,7 +23,7 @@ DENOISERS = ("matching-pursuit", "radon-admm", "radon-irls", "group-sparse")
 
 
 def run() -> None:
-    small = marine(shots=12)
+    small = tidy_marine(shots=12)
     for solver in (*DENOISERS, "hybrid-radon"):
         small.solve(solver=solver, iterations=1)  # compile
     small.solve(**as_printed("matching-pursuit"))
@@ -65,7 +65,10 @@ def _pursuit() -> None:
     methods = {f"p = {p}": partial(_printed_pursuit, power=p) for p in (2, 1, 0.5)}
     methods |= {f"ours, p = {p}": partial(_our_pursuit, power=p) for p in (2, 1)}
     rows: list[list[object]] = []
-    cases = {**_field("viking-triples"), "marine, dipping": marine(schedule=radon_cases.TRIPLES)}
+    cases = {
+        **_field("viking-triples"),
+        "marine, dipping": tidy_marine(schedule=radon_cases.TRIPLES),
+    }
     for name, case in cases.items():
         found = {key: method(case)[0] for key, method in methods.items()}
         median = median_filter(case.records, (15, 1))
@@ -268,7 +271,7 @@ def _plain_omp(case: Case, most: int = 600) -> tuple[np.ndarray, float]:
 
 def _passes() -> None:
     counts = (1, 2, 3, 6)
-    cases = {"marine": marine(), **_field("viking", "viking-triples")}
+    cases = {"marine": tidy_marine(), **_field("viking", "viking-triples")}
     rows = []
     for name, case in cases.items():
         for solver in DENOISERS:

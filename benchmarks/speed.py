@@ -16,6 +16,7 @@ from seisdeblend.solvers.registry import SOLVERS
 from seisdeblend.synthetic.schedules import FiringSchedule
 
 _CACHE_BYTES = 2**17
+_PLAIN = {"tail": 0, "amplitude_power": 0, "window_shots": 32, "window_receivers": 1}
 
 
 def run() -> None:
@@ -41,7 +42,7 @@ def _iteration(case: Case) -> tuple[float, float, float]:
     """The whole call, set-up included, over its iterations; all with 32 (x 32) x 64 windows."""
     iterations, window = 30, (32,) * (case.truth.ndim - 1) + (64,)
     marine(24).solve()
-    solve = partial(case.solve, iterations=iterations, window_time=64 * INTERVAL)
+    solve = partial(case.solve, iterations=iterations, window_time=64 * INTERVAL, **_PLAIN)
     ours = cpu_seconds(solve, repeats=9 if case.truth.ndim == 2 else 1) / iterations
     # Iterations alternate between the window and its half, and so does the reference.
     halved = tuple(size // 2 for size in window)

@@ -82,12 +82,7 @@ def blend(
     claim = partial(SurveyStore.claim, output, recipe, overwrite=overwrite, take_over=take_over)
     with ExitStack() as stack:
         if save_log is not None:
-            stack.enter_context(keeping_inputs(clean.location))
-            stack.enter_context(
-                keeping(clean.location.address if clean.location else None, "the input")
-            )
-            stack.enter_context(keeping(shots, "the shot log that is being read"))
-            stack.enter_context(keeping(output, "another output of this command"))
+            _keep_from_log(stack, clean, shots, output)
             write_shot_log(stack.enter_context(new_file(save_log, overwrite)), catalogue)
         store, workers = stack.enter_context(writing(claim, partial(connect, client, visible)))
         if store.is_new:
@@ -99,6 +94,16 @@ def blend(
             logged = {} if shots is None else {"inputs": marks(Path(shots).expanduser())}
             store.mark_complete(**logged)
     return open_survey(output)
+
+
+def _keep_from_log(
+    stack: ExitStack, clean: Survey, shots: PathOrUrl | None, output: PathOrUrl
+) -> None:
+    """Name what a saved log must not replace."""
+    stack.enter_context(keeping_inputs(clean.location))
+    stack.enter_context(keeping(clean.location.address if clean.location else None, "the input"))
+    stack.enter_context(keeping(shots, "the shot log that is being read"))
+    stack.enter_context(keeping(output, "another output of this command"))
 
 
 def _shortened(catalogue: Catalogue, seconds: float | None) -> Catalogue:

@@ -15,7 +15,7 @@ from seisdeblend.deploy.connect import connect
 from seisdeblend.deploy.workers import Workers
 from seisdeblend.errors import InputError
 from seisdeblend.export.outputs import Request
-from seisdeblend.export.traces import ExportTasks, exporter_of
+from seisdeblend.export.traces import Exporter, ExportTasks, exporter_of
 from seisdeblend.pipeline.engine.stores import keeping_inputs
 from seisdeblend.segy.samples import IBM, IEEE
 from seisdeblend.store.blocks import Block
@@ -71,9 +71,7 @@ def export_segy(
         raise InputError(f"export writes ieee or ibm samples, not {sample_format!r}")
     target = Location.of(output)
     if not target.is_local:
-        raise InputError(
-            "SEG-Y is written to a file system, not to a URL; copy it there afterwards"
-        )
+        raise InputError("SEG-Y is written to a file system, not a URL; copy it there afterwards")
     kind = SurveyStore if kind_at(Location.of(store)) == "survey" else ResultStore
     request = Request(
         Path(target.address),
@@ -84,12 +82,7 @@ def export_segy(
     )
     tasks = ExportTasks(kind.open(store), request)
     exporter = exporter_of(tasks)
-    stores = [exporter.store.location, exporter.survey.location]
-    if any(location.contains(target) for location in stores):
-        raise InputError(f"{output} is inside a store that is being read; choose another output")
-    # An earlier export of a survey can be just like its input, so copies are not kept from it.
-    with keeping_inputs(exporter.survey.location, copies=kind is ResultStore):
-        exporter.outputs.check(overwrite)
+    stores = _check_output(exporter, target, overwrite)
     folder = next(parent for parent in request.output.parents if parent.exists())
     with connect(client, visible=[*stores, Location.of(folder)]) as workers:
         lost = _write(tasks, workers)
@@ -98,6 +91,17 @@ def export_segy(
             "IBM floats cannot hold the %s non-finite samples, which are zero", f"{lost:,}"
         )
     return exporter.outputs.paths
+
+
+def _check_output(exporter: Exporter, target: Location, overwrite: bool) -> list[Location]:
+    """Refuse an output that would destroy something. Gives the stores that are read."""
+    stores = [exporter.store.location, exporter.survey.location]
+    if any(location.contains(target) for location in stores):
+        raise InputError(f"{target} is inside a store that is being read; choose another output")
+    # An earlier export of a survey can be just like its input, so copies are not kept from it.
+    with keeping_inputs(exporter.survey.location, copies=isinstance(exporter.store, ResultStore)):
+        exporter.outputs.check(overwrite)
+    return stores
 
 
 def _write(tasks: ExportTasks, workers: Workers) -> int:

@@ -85,6 +85,8 @@ class AmplitudeModel:
         """A closer model, and the variances that it gives each problem's cells."""
         from scipy.ndimage import gaussian_filter
 
+        if any(-(-it.time.solved // self.block) != self.levels.shape[1] for it in problems):
+            raise ValueError("the amplitude model was fitted to traces of another length")
         levels, gains = self.levels.copy(), np.zeros(len(problems))
         powers = [_Power(problem, self.block) for problem in problems]
         spreads = [self._interpolation(problem.layout.offsets()) for problem in problems]
