@@ -172,6 +172,9 @@ class PlannedRun:
         """Defaults are chosen from a sample of the survey, unless the run has begun before."""
         settings, survey = self.settings, self.survey
         lines = close_lines(survey.catalogue.receivers, settings.asked_receivers())
+        if not lines and settings.reach().receivers > 1 and not self._begun:
+            _log.warning("no receivers are known to lie along a line, so each is solved alone")
+            settings = settings.model_copy(update={"window_receivers": 1})
         if self._begun:
             method = Method(*stored_settings(self._begun))
         else:

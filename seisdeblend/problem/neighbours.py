@@ -7,45 +7,63 @@ from itertools import pairwise
 
 import numpy as np
 
-from seisdeblend.array_types import Indices, Reals, Samples
+from seisdeblend.array_types import Indices, Mask, Reals, Samples
 from seisdeblend.problem.problem import Problem
 from seisdeblend.problem.spectrum import local_rms
 
 _MOST_SHOTS = 64
 _RESEMBLING = 0.1  # the usual correlation of neighbours, below which it tells nothing
-_STRANGE, _UNLIKE = 0.35, 0.8  # of the usual correlation
-_LOUDER, _LOUD = 1.3, 3.0  # times the neighbours' usual amplitude
+_STRANGE, _ALIKE = 0.35, 0.8  # of the usual correlation
+_LOUDER = 1.25  # times the neighbours' amplitude
+_OUTLYING = 6.0  # times the usual scatter of amplitudes, which is wide on land
 _AROUND = 4
 
 
 def polarities(problems: Sequence[Problem | None]) -> Indices:
     """For each receiver in order along a line: 1, −1 if it is reversed, or 0 to keep it apart.
 
-    A receiver is kept apart if it is dead or drowned in noise. Only the signs of the samples are
-    correlated, so that a few strong traces do not decide.
+    A receiver is kept apart if it is dead or noisy. Only the signs of the samples are correlated,
+    so that a few strong traces do not decide.
     """
     alive = {at: problem for at, problem in enumerate(problems) if problem and problem.scale}
-    signs = np.zeros(len(problems), np.int64)
-    signs[list(alive)] = 1
+    signs, places = np.zeros(len(problems), np.int64), np.array(list(alive), np.int64)
     if len(alive) < 4:
+        signs[places] = 1
         return signs
-    levels = np.array([_usual_amplitude(problem) for problem in alive.values()])
-    bits = [_sign_bits(problem) for problem in alive.values()]
+    bits = np.array([_sign_bits(problem) for problem in alive.values()])
     links = _links(bits)
     usual = _around(np.append(links, links[-1]))  # it changes along a line, as with offset
-    best = np.maximum(np.abs(np.append(links, 0)), np.abs(np.append(0, links)))
-    resemblance = np.where(np.abs(usual) > _RESEMBLING, best / (np.abs(usual) + 1e-9), np.nan)
-    loudness = levels / np.maximum(_around(levels), 1e-30)
-    apart = (resemblance < _STRANGE) | ((resemblance < _UNLIKE) & (loudness > _LOUDER))
-    apart |= np.isnan(resemblance) & (loudness > _LOUD)
-    places, usual = np.array(list(alive))[~apart], usual[~apart][:-1]
-    signs[:] = 0
-    links = _links([bit for bit, out in zip(bits, apart, strict=True) if not out])
-    # Across a gap, waves may be out of step without any fault.
-    judged = (np.abs(usual) > _RESEMBLING) & ((np.diff(places) == 1) | (usual > 0.6))
-    chain = np.cumprod(np.append(1, np.where(judged & (links * usual < -0.5 * usual**2), -1, 1)))
-    signs[places] = chain if chain.sum() >= 0 else -chain
+    usual[np.abs(usual) < _RESEMBLING] = np.nan
+    if (sound := ~_noisy(list(alive.values()), bits, usual)).any():
+        signs[places[sound]] = _reversals(places[sound], bits[sound], usual[sound][:-1])
     return signs
+
+
+def _noisy(problems: Sequence[Problem], bits: Samples, usual: Reals) -> Mask:
+    """Those unlike both their neighbours, and those that are louder by more than a plain gain."""
+    links = np.abs(_links(bits))
+    noisy = np.maximum(np.append(links, 0), np.append(0, links)) < _STRANGE * np.abs(usual)
+    rms, level = (
+        np.log(values / np.maximum(_around(values), 1e-30) + 1e-30)
+        for values in np.array([(it.scale, _usual_amplitude(it)) for it in problems]).T
+    )
+    loud = np.zeros(len(problems), bool)
+    for excess in (rms, level):
+        loud |= excess > max(np.log(_LOUDER), _OUTLYING * np.median(np.abs(np.diff(excess))))
+    quiet = np.flatnonzero(~loud)
+    for at in np.flatnonzero(loud) if len(quiet) else ():
+        nearest = quiet[np.abs(quiet - at).argmin()]
+        alike = abs(_links(bits[[at, nearest]])[0]) > _ALIKE * abs(usual[at])
+        noisy[at] |= not (alike and abs(rms[at] - level[at]) < np.log(_LOUDER))
+    return np.asarray(noisy)
+
+
+def _reversals(places: Indices, bits: Samples, usual: Reals) -> Indices:
+    """The sign of each, such that most keep theirs."""
+    # Across a gap, waves may be out of step without any fault.
+    judged = (np.diff(places) == 1) | (usual > 0.6)
+    chain = np.cumprod(np.append(1, np.where(judged & (_links(bits) / usual < -0.5), -1, 1)))
+    return np.asarray(chain if chain.sum() >= 0 else -chain)
 
 
 def _usual_amplitude(problem: Problem) -> float:
@@ -63,7 +81,7 @@ def _sign_bits(problem: Problem) -> Samples:
     return np.asarray(np.sign(records) * (np.abs(records) > 1e-4)).ravel()
 
 
-def _links(bits: Sequence[Samples]) -> Reals:
+def _links(bits: Samples) -> Reals:
     """The correlation of each receiver with the next, over the samples that both have."""
     return np.array([a @ b / (np.count_nonzero(a * b) or 1) for a, b in pairwise(bits)], np.float64)
 

@@ -16,6 +16,7 @@ _ABOVE_CHANCE = 4.0
 _LEAST_DRIFT = 1e-2  # of the usual local power
 _LEAST_SHARE = 1e-4  # of the whole power, for recordings that are mostly silent
 _FEWEST_SAMPLES = 256
+_PROBES = 2**14
 _SAME_LEVEL = 1e-6
 _FEWEST_CLIPPED = 4
 
@@ -55,8 +56,20 @@ def set_drift_aside(recording: Recording, interval: float) -> Recording:
         return recording
     if np.median(drift[heard]) < chance * np.median(rest[heard]):
         return recording
+    if not _lowers_the_quiet_level(samples, recorded, edges, ends):
+        return recording
     _subtract_trend(samples, recorded, edges, ends)
     return replace(recording, drift=float(np.sqrt(drift.sum() / (drift.sum() + rest.sum()))))
+
+
+def _lowers_the_quiet_level(samples: Samples, recorded: Mask, edges: Indices, ends: Reals) -> bool:
+    """A true offset lifts the quiet stretches too. The mean of one-sided pulses does not."""
+    at = np.arange(0, len(samples), 1 + len(samples) // _PROBES)
+    at = at[recorded[at]]
+    part = np.searchsorted(edges, at, side="right") - 1
+    late = (at - edges[part]) / np.diff(edges)[part]
+    trend = ends[part, 0] + late * (ends[part, 1] - ends[part, 0])
+    return bool(len(at) and np.median(np.abs(samples[at] - trend)) < np.median(np.abs(samples[at])))
 
 
 def _has_flat_tops(at: Indices) -> bool:

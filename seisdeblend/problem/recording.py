@@ -107,7 +107,10 @@ def _average(records: Samples, placing: Blending, live: Mask) -> tuple[Samples, 
         intact = np.convolve(np.pad(finite, REACH), np.ones(2 * REACH + 1), "valid") > 2 * REACH
         weights = finite * np.where(intact, 1, _ROUGH)
         span = slice(placing.nearest[shot], placing.nearest[shot] + len(finite))
-        total[span] += weights * delayed(np.where(finite, records[shot], 0), fraction)
+        # The filter's ripple on a large offset would outweigh the signal.
+        offset = np.median(records[shot, finite]) if finite.any() else 0
+        shifted = delayed(np.where(finite, records[shot] - offset, 0), fraction)
+        total[span] += weights * (shifted + offset)
         weight[span] += weights
     recorded = weight > 0
     np.divide(total, weight, out=total, where=recorded)

@@ -15,13 +15,14 @@ from seisdeblend.array_types import Samples
 from seisdeblend.problem.amplitudes import AmplitudeModel, unevenness
 from seisdeblend.problem.gather import Gather
 from seisdeblend.problem.problem import Problem
+from seisdeblend.problem.spectrum import local_rms
 from seisdeblend.solvers import fk
 from seisdeblend.solvers.common.method import Method
 from seisdeblend.solvers.common.sparsity import SparsityTest, best_width
 from seisdeblend.solvers.contract import Settings, Solver
 
 USUAL_TAIL, LONG_TAIL = 0.5, 1.0  # record lengths
-USUAL_RECEIVERS = 16
+USUAL_RECEIVERS, _FEW_RECEIVERS = 16, 8
 FEWEST_RECEIVERS = 6
 SCATTERED_GATHERS = 24
 SCATTERED_SAMPLES, LINE_SAMPLES = 2**19, 2**16  # of each gather that is sampled
@@ -30,10 +31,12 @@ _FIRST_LOOK = {"last_threshold": 2e-3, "add_residual": False}
 _ITERATIONS_BY_FOLD = (3, 15), (16, 80)  # too few would leave interference in the tail
 _RINGING = 10 ** (-15 / 10)  # power past the record's end, over that before it
 _AUDIBLE = 10 ** (-55 / 10)  # and over that of the whole record
+_LOUD_ECHO = 10 ** (-20 / 10)  # of the whole record's power: it counts even after a quiet gap
 _STILL_RINGING = 10 ** (-30 / 10)  # power half a record on, over that of the whole record
 _UNEVEN = (3.0, 12.0)  # dB at which the weights begin, and reach their full power
 _CLEAR_GAIN, _NO_GAIN, _UNEVEN_CREDIT = 1.0, -0.5, 4.0  # dB, of windows across receivers
 _CROWDED = (-8.5, -7.0)  # dB of a gather's energy that the test of sparsity takes
+_QUIET, _BUSY = 0.03, (0.5, 0.65)  # of the RMS; and the share of the time that is louder
 _FULL_POWER, _JOINT_POWER = 0.2, 0.1
 
 
@@ -118,7 +121,7 @@ class _FirstLook:
         """Seconds to solve for past the end of the records: none, unless the earth rings on."""
         ratios = np.array([_ringing(look) for look in self._looks] or [(0, 0, 0)])
         to_end, to_whole, late = np.median(ratios, axis=0)
-        if to_end < _RINGING or to_whole < _AUDIBLE:
+        if (to_end < _RINGING or to_whole < _AUDIBLE) and max(to_whole, late) < _LOUD_ECHO:
             return 0.0
         return round(self._length * (LONG_TAIL if late > _STILL_RINGING else USUAL_TAIL), 9)
 
@@ -135,13 +138,9 @@ class _FirstLook:
             # Where a few traces hold the energy, neighbours also tell which shot those belong to.
             gain = loss - joint_loss + _UNEVEN_CREDIT * power / _FULL_POWER
             if asked or gain > _NO_GAIN:
-                shots, receivers = (
-                    joint_shots,
-                    asked or USUAL_RECEIVERS // (1 + (gain < _CLEAR_GAIN)),
-                )
-                # Light weights keep the quiet parts of a crowded gather quiet. On a sparse one,
-                # their own scatter costs more than that gains.
-                power = max(power, round(float(np.interp(loss, _CROWDED, (0, _JOINT_POWER))), 2))
+                shots = joint_shots
+                receivers = asked or (USUAL_RECEIVERS if gain > _CLEAR_GAIN else _FEW_RECEIVERS)
+                power = max(power, _joint_power(loss, [look for run in runs for look in run]))
         return {"window_shots": shots, "window_receivers": receivers, "amplitude_power": power}
 
     def _look(self, problem: Problem) -> _Look:
@@ -151,6 +150,18 @@ class _FirstLook:
         iterations = round(float(np.interp(problem.blending_fold, *_ITERATIONS_BY_FOLD)))
         settings = self._settings.model_copy(update={"iterations": iterations})
         return _Look(problem, fk.solve(problem, settings).traces)
+
+
+def _joint_power(loss: float, looks: Sequence[_Look]) -> float:
+    """Light weights keep the quiet parts of a crowded gather quiet.
+
+    Where the events are few or simple, the weights' own scatter costs more than that gains.
+    """
+    traces = np.concatenate([look.coherent[:, look.problem.time.delivered] for look in looks])
+    levels = local_rms(traces.ravel(), 8)
+    busy = np.mean(levels > _QUIET * np.sqrt(np.mean(levels**2)))
+    share = min(np.interp(loss, _CROWDED, (0, 1)), np.interp(busy, _BUSY, (0, 1)))
+    return round(float(share) * _JOINT_POWER, 2)
 
 
 def _sparsity(run: Sequence[_Look], settings: fk.FkSettings) -> SparsityTest | None:
@@ -163,7 +174,7 @@ def _sparsity(run: Sequence[_Look], settings: fk.FkSettings) -> SparsityTest | N
 def _ringing(look: _Look) -> tuple[float, float, float]:
     """The power just past the record's end, over that before it and over the whole record's.
 
-    Then the power at the end of the tail, over the whole record's. Only what was recorded
+    Then the power in the second half of the tail, over the whole record's. Only what was recorded
     counts: elsewhere the solver's estimate runs free. The loudest tenth of the traces are left
     out, as a strong arrival that was put in the wrong shot would decide all.
     """
@@ -178,4 +189,4 @@ def _ringing(look: _Look) -> tuple[float, float, float]:
         return float(usual.sum(dtype=np.float64) / max(np.count_nonzero(known[:, span]), 1))
 
     after, before, whole = power(1.02, 1.25), power(0.75, 0.98) + 1e-30, power(0, 1) + 1e-30
-    return after / before, after / whole, power(1.3, 1.5) / whole
+    return after / before, after / whole, power(1.25, 1.5) / whole

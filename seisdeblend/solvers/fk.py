@@ -83,7 +83,9 @@ class FkSettings(InversionSettings):
         return {"add_residual": False, **values} if robust else values
 
     def reach(self) -> Reach:
-        return Reach(self.tail or 0.0, self.amplitude_power or 0.0, self.window_receivers or 1)
+        receivers = self.window_receivers or 1
+        receivers = nearest_power_of_two(receivers, SHORTEST_SPACE) if receivers > 1 else 1
+        return Reach(self.tail or 0.0, self.amplitude_power or 0.0, receivers)
 
     def asked_receivers(self) -> int | None:
         return self.window_receivers

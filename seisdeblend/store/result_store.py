@@ -32,7 +32,10 @@ from seisdeblend.store.survey_store import SurveyStore
 
 _PER_TRACE = {
     "kept_energy": (np.float32, "sum of squares of the deblended trace"),
-    "removed_energy": (np.float32, "sum of squares of the record less the deblended trace"),
+    "removed_energy": (
+        np.float32,
+        "sum of squares of the record less its drift and the deblended trace",
+    ),
     "rebuilt": (np.bool_, "the trace had no live record, and is an estimate from its neighbours"),
 }
 _GRID = ("grid_panel", "grid_row", "grid_column")

@@ -49,6 +49,21 @@ def test_signal_and_white_noise_are_not_taken_for_a_drift(rng):
         np.testing.assert_array_equal(found.samples, recording_of(records).samples)
 
 
+def test_the_mean_of_one_sided_pulses_is_signal():
+    arrivals = np.hypot(0.3, 12.5 * np.arange(64) / 2000)[:, None]
+    truth = np.exp(-(((DT * np.arange(256) - arrivals) / 0.012) ** 2))
+    found = deblend_gather(pseudo_deblend(truth, TIMES), TIMES, DT)
+    assert found.drift == 0 and snr(truth, found.deblended) > 40
+
+
+def test_a_large_offset_does_no_harm_where_records_begin_between_samples(rng):
+    times = TIMES + DT * rng.random(64)
+    clock = times[:, None] + DT * np.arange(256)
+    records = np.sin(2 * np.pi * 20 * clock).astype(np.float32)
+    found = set_drift_aside(recording_of(records + 1000, times), DT)
+    assert snr(recording_of(records, times).samples, found.samples) > 35
+
+
 def test_clipped_samples_are_counted_exactly():
     whole = recording_of(RECORDS).samples
     above, below = find_clipping(recording_of(CLIPPED)).clipped

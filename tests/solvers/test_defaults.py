@@ -35,6 +35,12 @@ def test_interference_at_a_high_blending_fold_is_not_taken_for_echoes():
     assert deblend_gather(pseudo_deblend(truth, times), times, DT).settings["tail"] == 0
 
 
+def test_an_echo_after_a_quiet_gap_is_modelled():
+    truth, times = hyperbolas(OFFSETS, 200), dithered(48, 128)
+    found = deblend_gather(pseudo_deblend(truth, times)[:, :128], times, DT)
+    assert snr(truth[:, :128], found.deblended) > 25
+
+
 def test_no_tail_is_modelled_where_no_record_hears_it():
     assert deblend_gather(RINGING[:, :220], 4.0 * np.arange(48), DT).settings["tail"] == 0
 

@@ -37,7 +37,7 @@ def group(count: int, lines: Sequence[Indices], size: int, tall: bool) -> tuple[
     for number, line in enumerate(lines):
         line_of[line], ranks[line] = number, np.arange(len(line))
     fewest = sum(-(-len(line) // size) for line in lines)
-    for height in range(size, 1 + size * _MOST_COMPONENTS * tall, size):
+    for height in [size * (1 + extra) for extra in range(_MOST_COMPONENTS)] if tall else []:
         stretches = sum(1 + np.count_nonzero(np.diff(line // height)) for line in lines)
         if stretches <= fewest + len(lines) - 1:
             return Grouping(np.arange(count) // height, line_of, ranks), min(height, count)

@@ -188,6 +188,8 @@ def _read_together(
     for receiver, shots in heard.items():
         row, columns = receiver - rows.start, as_slice(np.flatnonzero(shots[union]))
         records = Records(samples[row, columns], live[row, union][columns], starts[row, columns])
+        if len(receivers) < len(live):  # a view would keep the receivers between in memory too
+            records = replace(records, samples=records.samples.copy())
         if shooting.time.tail:
             records = _run_on(records, union[columns], *survey.overruns(receiver))
         if (left_out := shots & ~allowed).any():

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +16,7 @@ from seisdeblend.problem.excerpt import patch, patch_shots, spread_over
 from seisdeblend.problem.gather import Gather
 from seisdeblend.solvers import defaults
 
-_RUNS_FOR_EACH, _MOST_RUNS = 8, 3  # runs of neighbours
+_RUNS_FOR_EACH, _MOST_RUNS, _RUNS_TRIED = 8, 3, 8  # runs of neighbours
 
 
 def choose_receivers(numbers: Indices, asked: Iterable[int] | str | None) -> Mask:
@@ -49,16 +50,23 @@ def read_patch(
     survey: Reader, shooting: Shooting, receivers: Sequence[int], samples: float
 ) -> list[Gather | None]:
     """Neighbours' gathers of one patch of shots, each of about so many samples at most."""
-    middle, times = receivers[len(receivers) // 2], shooting.firing_times
-    try:
-        heard = shooting.heard(survey.live(slice(middle, middle + 1))[0])
-    except CorruptStoreError:
+    times = shooting.firing_times
+    if not (found := _live_near_the_middle(survey, receivers)):
         return [None] * len(receivers)
+    middle, heard = found[0], shooting.heard(found[1])
     grid = shooting.grid.take(np.arange(len(times)))
     count = patch_shots(grid, shooting.catalogue.samples, samples)
     within = patch(grid, times, shooting.duration, heard, count, shooting.place(middle))
     inputs = read_inputs(survey, shooting, receivers, within)
     return shooting.gathers([given if isinstance(given, Input) else None for given in inputs])
+
+
+def _live_near_the_middle(survey: Reader, receivers: Sequence[int]) -> tuple[int, Mask] | None:
+    for at in np.argsort(np.abs(np.arange(len(receivers)) - len(receivers) // 2), kind="stable"):
+        with suppress(CorruptStoreError):
+            if (live := survey.live(slice(receivers[at], receivers[at] + 1))[0]).any():
+                return receivers[at], live
+    return None
 
 
 def sample_of(survey: Reader, shooting: Shooting, lines: Sequence[Indices]) -> defaults.Sample:
@@ -72,9 +80,11 @@ def sample_of(survey: Reader, shooting: Shooting, lines: Sequence[Indices]) -> d
     size = defaults.USUAL_RECEIVERS
     runs = [run for line in lines for run in np.array_split(line, max(1, len(line) // size))]
     count = int(np.clip(len(runs) // _RUNS_FOR_EACH, 1, _MOST_RUNS))
-    neighbours = [
-        read_patch(survey, shooting, runs[at][:size].tolist(), defaults.LINE_SAMPLES)
-        for at in spread_over(np.arange(len(runs)), count)
-    ]
-    alive = [[gather for gather in run if gather] for run in (scattered, *neighbours)]
-    return defaults.Sample(alive[0], [run for run in alive[1:] if run])
+    neighbours = []
+    for share in np.array_split(np.arange(len(runs)), count) if runs else ():
+        for at in np.roll(share, -(len(share) // 2))[:_RUNS_TRIED]:  # from the middle on
+            gathers = read_patch(survey, shooting, runs[at][:size].tolist(), defaults.LINE_SAMPLES)
+            if 2 * len(alive := [gather for gather in gathers if gather]) > len(gathers):
+                neighbours.append(alive)
+                break
+    return defaults.Sample([gather for gather in scattered if gather], neighbours)

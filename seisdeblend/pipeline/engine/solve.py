@@ -107,6 +107,8 @@ class Run:
         records = np.ascontiguousarray(records[:, problem.time.delivered])
         energies = Energies.of(records, traces[: len(records)], problem.time.interval)
         del records
+        if not np.isfinite(energies.kept).all():
+            raise RunError("its samples are too large for 32-bit floats; check the sample format")
         holes = self.shooting.holes_among(given.shots, self.rebuild)
         sources = np.append(given.shots, holes)
         live = np.append(given.records.live, np.zeros(len(holes), bool))
@@ -120,8 +122,8 @@ class Run:
             iterations=len(found.history),
             seconds=0,
             convergence=convergence(found.history),
-            drift=problem.drift,
-            clipped=problem.clipped_share,
+            drift=found.drift,
+            clipped=found.clipped,
         )
         kept, removed = np.zeros((2, len(sources)), np.float32)
         kept[judged], removed[judged] = (

@@ -33,6 +33,10 @@ class Separation:
     """Components of the coherent signal, for solvers that have them."""
     settings: Mapping[str, Any] = field(default_factory=dict)
     """The values that were used, those chosen from the data too."""
+    drift: float = 0.0
+    """The RMS of the offset and drift that were set aside, relative to the recording's."""
+    clipped: float = 0.0
+    """The share of the recorded samples that stood at full scale."""
 
 
 @dataclass(frozen=True)
@@ -116,4 +120,5 @@ class Method:
             problem.by_shot().back_project(residual, traces)
         parts = {name: problem.restore(part[cells], cells) for name, part in solution.parts.items()}
         history = np.asarray(solution.history, np.float64)
-        return Separation(problem.restore(traces, cells), history, misfit, parts)
+        traces, clipped = problem.restore(traces, cells), problem.clipped_share
+        return Separation(traces, history, misfit, parts, drift=problem.drift, clipped=clipped)

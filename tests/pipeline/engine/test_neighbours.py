@@ -86,15 +86,34 @@ def test_receivers_go_by_their_places_and_components_stay_apart(tmp_path, whole,
     assert snr(both[56:], found[56:]) == pytest.approx(snr(TRUTH, whole), abs=2)
 
 
-@pytest.mark.parametrize("fault", ["dead", "reversed", "noisy"])
+@pytest.mark.parametrize("fault", ["dead", "reversed", "gain", "noisy", "two noisy", "spike"])
 def test_a_bad_channel_does_not_spoil_its_neighbours(fault, rng):
-    records, truth = RECORDS[:24].copy(), TRUTH[:24].copy()
-    noise = pseudo_deblend(rng.normal(0, 3 * truth.std(), truth.shape[1:]), TIMES)
-    records[11] = {"dead": np.nan, "reversed": -records[11], "noisy": records[11] + noise}[fault]
-    truth[11] *= -1 if fault == "reversed" else 1
+    records, truth, lost = RECORDS[:24].copy(), TRUTH[:24].copy(), [11]
+    if gain := {"reversed": -1, "gain": 3}.get(fault):
+        records[11], truth[11], lost = gain * records[11], gain * truth[11], []
+    elif "noisy" in fault:
+        lost = [11, 12] if fault == "two noisy" else [11]
+        records[lost] += pseudo_deblend(rng.normal(0, 1.2 * truth.std(), truth.shape[1:]), TIMES)
+    elif fault == "spike":
+        records[11, 5, 80] = 300 * np.abs(truth).max()
+    else:
+        records[11] = np.nan
     found, sound = separated(records, **QUICK), separated(RECORDS[:24], **QUICK)
     losses = by_receiver(sound, TRUTH[:24]) - by_receiver(found, truth)
-    assert np.abs(losses if fault == "reversed" else np.delete(losses, 11)).max() < 1.5
+    assert np.abs(np.delete(losses, lost)).max() < (2.5 if len(lost) == 2 else 1.5)
+
+
+def test_dead_receivers_in_the_sample_do_not_decide_for_the_line(tmp_path):
+    live = np.ones((16, 24), bool)
+    live[7:10] = False
+    survey = SURVEY.isel(receiver=slice(16)).assign(live=(("receiver", "source"), live))
+    assert deblend(survey, tmp_path / "r.zarr").attrs["settings"]["window_receivers"] > 1
+
+
+def test_windows_that_cannot_be_had_are_not_claimed(tmp_path, caplog):
+    survey = SURVEY.isel(receiver=slice(8)).drop_vars(["receiver_x", "receiver_y"])
+    result = deblend(survey, tmp_path / "r.zarr", **QUICK)
+    assert result.attrs["settings"]["window_receivers"] == 1 and "solved alone" in caplog.text
 
 
 def test_a_rolling_spread(tmp_path):
