@@ -9,7 +9,6 @@ from typer import Argument, Option
 
 from seisdeblend.cli.config import JobFile
 from seisdeblend.cli.options import ClusterKind, Config, Overwrite, WorkerCount
-from seisdeblend.errors import listed
 from seisdeblend.files import keeping
 
 _Result = Annotated[str, Argument(metavar="RESULT", help="A result store, from run.")]
@@ -49,25 +48,21 @@ def timing(
     ],
     gathers: Annotated[int, Option(min=1, metavar="N", help="How many receivers to use.")] = 24,
     max_error: Annotated[
-        float, Option(metavar="SECONDS", help="The largest error to look for.")
+        float, Option(metavar="SECONDS", help="The largest error to look for in every shot.")
     ] = 0.012,
     config: Config = None,
     cluster: ClusterKind = None,
     workers: WorkerCount = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Find shots that fired off their logged time, and write a corrected log for ingest."""
+    """Find mistimed, unlogged and failed shots, and write a corrected log for ingest."""
     from seisdeblend.pipeline.timing import correct_timing
+    from seisdeblend.qc.shot_findings import describe_check
 
     where = JobFile(config).cluster(cluster, workers)
     with keeping(config, "the job file"):
-        late, measured = correct_timing(
+        check = correct_timing(
             result, output, gathers=gathers, max_error=max_error, client=where, overwrite=overwrite
         )
-    print(
-        f"Measured {measured:.0%} of the shots"
-        + ("." if measured > 0.99 else "; more --gathers may reach the rest.")
-    )
-    shots = [f"{number} ({1e3 * seconds:+.1f} ms)" for number, seconds in late.items()]
-    print(f"{len(shots):,} shots fired off their logged time{': ' * bool(shots)}{listed(shots)}.")
-    print(f"Wrote {output}; ingest the survey again with it." if shots else f"Wrote {output}.")
+    print("\n".join(describe_check(check)))
+    print(f"Wrote {output}" + ("; ingest the survey again with it." if check.gain else "."))

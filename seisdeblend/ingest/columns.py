@@ -30,6 +30,7 @@ ROLES = {
     "y": "y sourcey shoty sy northing north",
     "latitude": "latitude lat sourcelatitude sourcelat shotlatitude shotlat srclat",
     "longitude": "longitude lon long lng sourcelongitude sourcelon shotlongitude shotlon srclon",
+    "finding": "timingfinding",
 }
 UNUSED = "none"
 """In place of a title, this says that no column has the role."""

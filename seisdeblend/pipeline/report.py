@@ -6,23 +6,21 @@ import os
 from contextlib import ExitStack
 from dataclasses import replace
 
-import numpy as np
-
 from seisdeblend.deploy.connect import connect
-from seisdeblend.errors import CorruptStoreError, InputError
+from seisdeblend.errors import InputError
 from seisdeblend.files import new_file
 from seisdeblend.pipeline.engine.solve import Run
 from seisdeblend.pipeline.engine.stores import keeping_inputs
-from seisdeblend.pipeline.timing import estimate_errors
+from seisdeblend.pipeline.timing import check_shots
 from seisdeblend.qc.page import render_page
 from seisdeblend.qc.table import qc_table, write_csv
-from seisdeblend.qc.timing import TimingErrors
 from seisdeblend.store.location import PathOrUrl
 from seisdeblend.store.result_store import ResultStore
 from seisdeblend.store.segy_archive import SegyArchive
+from seisdeblend.store.shot_check import ShotCheck
 
-_TIMING_SAMPLES = 2**23  # in all the gathers that the report times by itself
-_TIMING_GATHERS = 8
+_TIMING_SAMPLES = 2**22  # in all the gathers that the report times by itself
+_TIMING_GATHERS, _TIMING_ROUNDS = 4, 5
 
 
 def write_report(
@@ -51,24 +49,25 @@ def write_report(
         if csv is not None:
             write_csv(qc_table(run.result, failed), files.enter_context(new_file(csv, overwrite)))
         page.write_text(
-            render_page(run.result, failed, _timing(run), _text_header(run)), encoding="utf-8"
+            render_page(run.result, failed, _shot_check(run), _text_header(run)), encoding="utf-8"
         )
 
 
-def _timing(run: Run) -> TimingErrors | None:
-    """The errors that `timing` stored, or else a quick look if gathers are small."""
+def _shot_check(run: Run) -> ShotCheck | str:
+    """What `timing` found, or else a quick look if gathers are small, or else why there is none."""
+    if stored := ShotCheck.stored(run.result):
+        return stored
     _, shots, samples = run.survey.catalogue.shape
-    stored = run.result.timing_errors()
-    if np.isfinite(stored).any():
-        return TimingErrors(stored)
-    if not (gathers := min(_TIMING_GATHERS, _TIMING_SAMPLES // (shots * samples))):
-        return None
+    if (room := _TIMING_SAMPLES // (shots * samples)) < 1:
+        return (
+            "The shot log was not checked, as these gathers are too large to do it here. After "
+            "`seisdeblend timing`, the report shows what that found."
+        )
     try:
         with connect(None) as workers:
-            errors = estimate_errors(run, workers, gathers)
-    except (InputError, CorruptStoreError):  # records too short, or a gather that failed
-        return None
-    return errors if np.isfinite(errors.seconds).any() else None
+            return check_shots(run, workers, min(room, _TIMING_GATHERS), rounds=_TIMING_ROUNDS)[0]
+    except InputError:
+        return "The shot log could not be checked: the shots are too few, too short or too unlike."
 
 
 def _text_header(run: Run) -> str:

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from seisdeblend.array_types import Samples
+from seisdeblend.qc.gain import automatic_gain, clip_level
 from seisdeblend.qc.sections import Section
 
 WIDTH = 12
@@ -18,21 +19,15 @@ def new_figure(height: float) -> Figure:
     return Figure((WIDTH, height), layout="constrained")
 
 
-def _three(section: Section) -> dict[str, Samples]:
-    removed = section.before - section.after
-    return {"Input": section.before, "Deblended": section.after, "Difference": removed}
-
-
 def draw_traces(section: Section, gain: bool = False) -> Figure:
-    """The three at one clip. With `gain`, all get the one curve that levels the deblended."""
-    curve = _levelling(section.after) if gain else np.float32(1)
-    sizes = np.abs(section.after * curve)
-    clip = float(np.quantile(sizes[sizes > 0], 0.99)) if sizes.any() else 1.0
+    """The three at one clip. With `gain`, all get the AGC of the deblended traces."""
+    curve = automatic_gain(section.after) if gain else np.float32(1)
+    clip = clip_level(section.after * curve)
     figure = new_figure(5)
     panels = figure.subplots(1, 3, sharex=True, sharey=True)
     count, half = len(section.labels), section.interval / 2
     extent = (-0.5, count - 0.5, section.times[-1] + half, section.times[0] - half)
-    for axes, (title, traces) in zip(panels, _three(section).items(), strict=True):
+    for axes, (title, traces) in zip(panels, section.panels().items(), strict=True):
         image = axes.imshow(
             (traces * curve).T, cmap="gray", vmin=-clip, vmax=clip, aspect="auto", extent=extent
         )
@@ -60,7 +55,7 @@ def draw_spectra(section: Section) -> Figure:
     taper = _taper(len(section.times))
     powers = {
         title: np.mean(np.abs(np.fft.rfft(traces.astype(float) * taper)) ** 2, axis=0)
-        for title, traces in _three(section).items()
+        for title, traces in _levelled(section).items()
     }
     frequencies = np.fft.rfftfreq(len(section.times), section.interval)
     for (title, power), colour in zip(powers.items(), COLOURS, strict=True):
@@ -71,7 +66,7 @@ def draw_spectra(section: Section) -> Figure:
         xlim=(0, 0.5 / section.interval),
         ylim=(-_DECIBELS - 10, 3),
     )
-    axes.set_title(section.title, parse_math=False)
+    axes.set_title(f"{section.title}, with gain", parse_math=False)
     axes.grid(alpha=0.3)
     axes.legend(frameon=False)
     return figure
@@ -84,7 +79,7 @@ def draw_fk(section: Section) -> Figure:
     taper = np.outer(*(_taper(length) for length in section.before.shape))
     powers = {
         title: np.abs(np.fft.fftshift(np.fft.rfft2(traces * taper), axes=0)[::-1]) ** 2
-        for title, traces in _three(section).items()
+        for title, traces in _levelled(section).items()
     }
     edge, unit = (500 / section.spacing, "km") if section.spacing else (0.5, "trace")
     extent = (-edge, edge, 0, 0.5 / section.interval)
@@ -102,21 +97,14 @@ def draw_fk(section: Section) -> Figure:
         axes.set(title=title, xlabel=f"Wavenumber (cycles/{unit})")
     panels[0].set_ylabel("Frequency (Hz)")
     figure.colorbar(image, ax=panels, label="Power (dB)", pad=0.01, aspect=30)
-    figure.suptitle(section.title, parse_math=False)
+    figure.suptitle(f"{section.title}, with gain", parse_math=False)
     return figure
 
 
-def _levelling(traces: Samples) -> Samples:
-    """A smooth curve over time that brings the traces to one level, by 60 dB at most."""
-    from scipy.ndimage import gaussian_filter1d
-
-    power = np.mean(np.square(traces, dtype=np.float64), axis=0)
-    if not power.any():
-        return np.ones(len(power), np.float32)
-    levels = gaussian_filter1d(np.log(np.maximum(power, 1e-6 * power.max())), len(power) / 25)
-    # Before the first arrival there is nothing to bring up.
-    levels[: levels.argmax()] = levels.max()
-    return np.asarray(np.exp(-levels / 2), np.float32)
+def _levelled(section: Section) -> dict[str, Samples]:
+    """The three with the AGC of the input, or on land a trace or two would make the spectrum."""
+    gain = automatic_gain(section.before)
+    return {title: traces * gain for title, traces in section.panels().items()}
 
 
 def _taper(length: int) -> np.ndarray:

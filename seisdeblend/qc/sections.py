@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from seisdeblend.array_types import Indices, Mask, Reals, Samples
-from seisdeblend.errors import InputError
+from seisdeblend.errors import InputError, listed
 from seisdeblend.geometry.lines import grouped
 from seisdeblend.problem.recording import delayed
 from seisdeblend.store.catalogue import NANOSECONDS, Receivers
@@ -34,15 +34,20 @@ class Section:
     def interval(self) -> float:
         return float(self.times[1] - self.times[0]) if len(self.times) > 1 else 1.0
 
+    def panels(self) -> dict[str, Samples]:
+        return {
+            "Input": self.before,
+            "Deblended": self.after,
+            "Difference": self.before - self.after,
+        }
+
 
 def receiver_section(result: ResultStore, number: int | None = None) -> Section:
     """A receiver's fullest source line, in spatial order. The middle receiver by default."""
     catalogue, grid = result.survey.catalogue, result.grid
     receiver = _done_receiver(result, number)
     shots = shown_shots(result, receiver)
-    title = f"Receiver {catalogue.receivers.name(receiver)}"
-    if catalogue.sources.lines is not None:
-        title += f", source line {catalogue.sources.lines[shots[0]]}"
+    title = f"Receiver {catalogue.receivers.name(receiver)}{_source_line(result, shots)}"
     before, after = (traces[0] for traces in _read(result, np.array([receiver]), shots))
     numbers = catalogue.sources.numbers[shots]
     return Section(
@@ -71,8 +76,12 @@ def shot_section(
     line, spacing = _receiver_line(spread, result.measures.done, centre)
     receivers = _around(line, int(np.argmax(line == centre)))
     before, after = (traces[:, 0] for traces in _read(result, receivers, np.array([shot])))
-    title = f"Shot {catalogue.sources.numbers[shot]}"
-    if spread.components is not None and spread.components[centre]:
+    title = f"Shot {catalogue.sources.numbers[shot]}{_source_line(result, np.array([shot]))}"
+    if (whole := _component(spread, centre)).sum() > len(line) and result.measures.done[
+        whole
+    ].all():
+        title += f", on the receiver line from {spread.name(line[0])} to {spread.name(line[-1])}"
+    elif spread.components is not None and spread.components[centre]:
         title += f", {spread.components[centre]} component"
     axis, labels = receiver_axis(spread, receivers)
     return Section(title, axis, labels, catalogue.times, spacing, before, after)
@@ -94,9 +103,29 @@ def _receiver_line(receivers: Receivers, done: Mask, centre: int) -> tuple[Indic
     line = next(line for line in receivers.lines() if centre in line)
     if done[line].sum() >= _FEWEST_TRACES:
         return line[done[line]], receivers.spacing(line[done[line]])
-    if receivers.components is not None:
-        done = done & (receivers.components == receivers.components[centre])
+    done = done & _component(receivers, centre)
     return np.flatnonzero(done), _spacing(receivers.positions, np.flatnonzero(done))
+
+
+def _component(receivers: Receivers, index: int) -> Mask:
+    """The receivers that have the same component as this one."""
+    if receivers.components is None:
+        return np.ones(len(receivers.numbers), bool)
+    return np.asarray(receivers.components == receivers.components[index])
+
+
+def _source_line(result: ResultStore, shots: Indices) -> str:
+    """The end of a title: the line and gun of some shots, as the log or else the map has them."""
+    sources, grid = result.survey.catalogue.sources, result.grid
+    lines = (grid.panel * (grid.row.max() + 1) + grid.row)[: len(sources.numbers)]
+    known, words = np.unique(lines), ""
+    if sources.lines is not None:
+        words = f", source line {listed(np.unique(sources.lines[shots]).tolist(), 3)}"
+    elif len(known) > 1:
+        words = f", source line {1 + np.searchsorted(known, lines[shots[0]]):,} of {len(known):,}"
+    if sources.guns is not None and len(known) > 1 and len(set(sources.guns[shots])) == 1:
+        words += f", gun {sources.guns[shots[0]]}"
+    return words
 
 
 def shown_shots(result: ResultStore, receiver: int) -> Indices:

@@ -9,14 +9,25 @@ from matplotlib.ticker import MaxNLocator
 
 from seisdeblend.array_types import Indices, Reals
 from seisdeblend.geometry.lines import distances_along_line
+from seisdeblend.qc.estimate import RECOVERED
+from seisdeblend.qc.exhibits import components_of
+from seisdeblend.qc.findings import Profile
 from seisdeblend.qc.section_plots import COLOURS, new_figure
 from seisdeblend.qc.sections import receiver_axis
-from seisdeblend.qc.timing import TimingErrors
 from seisdeblend.qc.verdict import Assessment
-from seisdeblend.store.catalogue import NANOSECONDS
+from seisdeblend.store.catalogue import NANOSECONDS, Receivers
 from seisdeblend.store.result_store import ResultStore
+from seisdeblend.store.shot_check import Kind, ShotCheck
 
 _GREY, _BLUE, _ORANGE = COLOURS
+_MARKERS: dict[Kind, str] = {
+    "moved": "o",
+    "found": "P",
+    "did not fire": "X",
+    "weak": "v",
+    "unlike": "s",
+}
+_WIDEST_ERROR = 15.0  # ms
 _MOST_CHUNKS = 1000
 _MOST_ROWS, _MOST_COLUMNS, _MOST_POINTS = 200, 1200, 20_000
 
@@ -24,24 +35,13 @@ _MOST_ROWS, _MOST_COLUMNS, _MOST_POINTS = 200, 1200, 20_000
 def draw_maps(result: ResultStore) -> Figure:
     """Residual and leakage by receiver, and the share of each trace's energy that was removed."""
     found, catalogue = Assessment.of(result), result.survey.catalogue
-    figure = new_figure(7)
-    panels = figure.subplot_mosaic([["residual", "leakage"], ["traces", "sources"]])
-    suspects = np.array(list(found.suspects()), np.int64)
-    along, labels = receiver_axis(catalogue.receivers, np.arange(len(found.numbers)))
-    for name, label, scale in (
-        ("residual", "Residual (% of RMS)", 100),
-        ("leakage", "Leakage (correlation)", 1),
-    ):
-        values = scale * found.measures[name]
-        _map(
-            panels[name],
-            along,
-            labels.astype(float),
-            catalogue.receivers.positions,
-            values,
-            label,
-            suspects,
-        )
+    components = components_of(catalogue.receivers) if len(found.numbers) > 1 else {}
+    layout = [[f"{name} residual", f"{name} leakage"] for name in components]
+    figure = new_figure(3 + 2.8 * len(layout))
+    panels = figure.subplot_mosaic([*layout, ["traces", "sources"]])  # type: ignore[list-item]
+    for name, members in components.items():
+        pair = panels[f"{name} residual"], panels[f"{name} leakage"]
+        _map_receivers(pair, found, catalogue.receivers, np.flatnonzero(members), name)
 
     rows, shares = _removed_shares(result, np.flatnonzero(found.done))
     label, numbers = "Energy removed (%)", catalogue.sources.numbers
@@ -66,7 +66,7 @@ def draw_maps(result: ResultStore) -> Figure:
         catalogue.sources.positions,
         by_source,
         label,
-        suspects[:0],
+        rows[:0],
     )
     return figure
 
@@ -101,33 +101,67 @@ def draw_firing(result: ResultStore) -> Figure:
     fold.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     mean = len(times) * length / durations.sum()
     fold.set(
-        title=f"Fold, {mean:.1f} on average",
+        title=f"Blending fold, {mean:.1f} on average",
         xlabel="Shots sounding at once",
         ylabel="Share of the time (%)",
     )
     return figure
 
 
-def draw_timing(result: ResultStore, errors: TimingErrors) -> Figure:
-    """Each shot's estimated timing error, with the outliers marked."""
-    numbers, outliers = result.survey.catalogue.sources.numbers, errors.outliers
+def draw_timing(result: ResultStore, check: ShotCheck) -> Figure:
+    """Each shot's estimated timing error, and the shots that the corrected log changes."""
+    numbers, errors, limit = (
+        result.survey.catalogue.sources.numbers,
+        1e3 * check.errors,
+        1e3 * check.limit,
+    )
     figure = new_figure(3)
     axes = figure.subplots()
-    some = _thinned(len(numbers))
-    axes.axhspan(
-        -1e3 * errors.limit,
-        1e3 * errors.limit,
-        color=_GREY,
-        alpha=0.2,
-        lw=0,
-        label="Scatter of the estimate",
-    )
-    axes.plot(numbers[some], 1e3 * errors.seconds[some], ".", ms=3, color=_BLUE)
-    axes.plot(
-        numbers[outliers], 1e3 * errors.seconds[outliers], "o", color=_ORANGE, label="Outlier"
-    )
-    axes.set(xlabel="Shot number", ylabel="Fired later than logged (ms)")
-    figure.legend(loc="outside upper right", ncols=2, frameon=False)
+    some, edge = _thinned(len(numbers)), max(_WIDEST_ERROR, 1.5 * limit)
+    axes.axhspan(-limit, limit, color=_GREY, alpha=0.2, lw=0, label="Too small to stand out")
+    axes.plot(numbers[some], errors[some].clip(-edge, edge), ".", ms=3, color=_BLUE)
+    for kind, marker in _MARKERS.items():
+        if findings := check.of_kind(kind):
+            late = np.array([1e3 * (finding.late or 0) for finding in findings])
+            label = kind.capitalize() + f" (drawn within ±{edge:.0f} ms)" * bool(
+                abs(late).max() > edge
+            )
+            shots = [finding.shot for finding in findings]
+            axes.plot(shots, late.clip(-edge, edge), marker, color=_ORANGE, label=label)
+    axes.set(xlabel="Shot number", ylabel="Later than logged (ms)")
+    axes.ticklabel_format(useOffset=False, style="plain")
+    figure.legend(loc="outside upper right", ncols=6, frameon=False)
+    return figure
+
+
+def draw_quality(by_time: Profile, by_octave: Profile) -> Figure:
+    """The estimated ratio in each part of the record, and in each octave."""
+    figure = new_figure(3)
+    panels = figure.subplots(1, 2, sharey=True)
+    for axes, profile, label in zip(
+        panels, (by_time, by_octave), ("Time after firing (s)", "Frequency (Hz)"), strict=True
+    ):
+        places, known = np.arange(len(profile.decibels)) + 0.5, np.isfinite(profile.decibels)
+        ratios = profile.decibels[known]
+        colours = np.where(ratios < RECOVERED, _ORANGE, _BLUE)
+        bars = axes.bar(places[known], ratios, 0.94, color=colours)
+        axes.bar_label(
+            bars, [str(round(ratio)) for ratio in ratios], padding=3, bbox={"color": "w", "pad": 0}
+        )
+        for place in places[~known]:
+            axes.annotate(
+                "no\nsignal",
+                (place, 0.5),
+                xycoords=("data", "axes fraction"),
+                ha="center",
+                color=_GREY,
+            )
+        line = axes.axhline(RECOVERED, color="k", lw=0.8, ls="--")
+        axes.set_xticks(range(len(profile.edges)), [f"{edge:.3g}" for edge in profile.edges])
+        axes.set(xlabel=label, xlim=(0, len(places)), ymargin=0.15)
+    panels[0].set_ylabel("Estimated SNR (dB)")
+    meaning = f"Under {RECOVERED:g} dB, signal counts as not recovered"
+    figure.legend([line], [meaning], loc="outside upper right", frameon=False)
     return figure
 
 
@@ -157,6 +191,21 @@ def draw_convergence(result: ResultStore) -> Figure:
     return figure
 
 
+def _map_receivers(
+    pair: tuple[Axes, Axes], found: Assessment, receivers: Receivers, members: Indices, title: str
+) -> None:
+    along, labels = receiver_axis(receivers, members)
+    positions = None if receivers.positions is None else receivers.positions[members]
+    marked = np.flatnonzero(np.isin(members, list(found.suspects())))
+    measures = {
+        "Residual (% of RMS)": 100 * found.measures["residual"],
+        "Leakage (correlation)": found.measures["leakage"],
+    }
+    for axes, (label, values) in zip(pair, measures.items(), strict=True):
+        _map(axes, along, labels.astype(float), positions, values[members], label, marked)
+        axes.set_title(title.capitalize(), parse_math=False)
+
+
 def _map(
     axes: Axes,
     along: str,
@@ -182,6 +231,7 @@ def _map(
     else:
         axes.plot(numbers[some], values[some], ".", ms=4, color=_BLUE)
         axes.axhline(0, color=_GREY, lw=0.8)
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
         axes.set(xlabel=along, ylabel=label)
         x, y = numbers[marked], values[marked]
     axes.ticklabel_format(useOffset=False, style="plain")
@@ -194,6 +244,8 @@ def _removed_shares(result: ResultStore, done: Indices) -> tuple[Indices, Reals]
     """For receivers spread over the survey: removed / (removed + kept) energy, in percent."""
     sources = result.survey.catalogue.shape[1]
     count = int(np.clip(_MOST_CHUNKS * result.chunking.shard[1] // sources, 1, _MOST_ROWS))
+    if (components := result.catalogue.receivers.components) is not None:
+        done = done[np.argsort(components[done], kind="stable")]
     rows = done[:: -(-len(done) // count)]
     kept, removed = np.array(result.energies(rows, slice(sources)), float)
     return rows, 100 * removed / np.where(removed + kept > 0, removed + kept, np.nan)

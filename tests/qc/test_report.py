@@ -19,7 +19,14 @@ NAME = '<b id="injected">&$x_$.zarr'
 PROBE = """<!DOCTYPE html><iframe src="report.html"></iframe><script>
 onload = () => {
   const page = frames[0].document;
+  const viewer = page.querySelector(".viewer");
+  const flips = ["1", "2", "3", "gain", "all"].map(button => {
+    viewer.querySelector(`label[for="typical1-${button}"]`).click();
+    return [...viewer.querySelectorAll("img")].filter(image => image.offsetWidth)
+      .map(image => [image.alt.split(": ").pop(), image.offsetWidth, image.x, image.y]);
+  });
   document.body.textContent = JSON.stringify({
+    flips,
     widths: [...page.images].map(image => image.naturalWidth),
     requests: frames[0].performance.getEntriesByType("resource").map(entry => entry.name),
     links: [...page.querySelectorAll("[src], [href]")]
@@ -68,9 +75,13 @@ def test_chromium_shows_every_picture_and_asks_for_nothing(folder, tmp_path):
         [*words, (folder / "probe.html").as_uri()], capture_output=True, text=True, timeout=120
     )
     seen = json.loads(re.search(r"<body>(\{.*\})</body>", shown.stdout, re.S)[1])
-    assert len(seen["widths"]) == 15 and min(seen["widths"]) > 0
+    assert len(seen["widths"]) >= 18 and min(seen["widths"]) > 0
     assert not seen["requests"] and all(link.startswith(("data:", "#")) for link in seen["links"])
     assert not seen["injected"] and "injected" in seen["title"]
+    *alone, together = seen["flips"]
+    gained = [f"{name}, with gain" for name in ("input", "deblended", "difference")]
+    assert [panel[0] for (panel,) in alone] == [*gained, "difference"]
+    assert len({tuple(panel[1:]) for (panel,) in alone}) == 1 and len(together) == 3
 
 
 def test_the_table_has_a_row_for_each_receiver(folder):
@@ -115,4 +126,4 @@ def test_a_run_that_was_killed_is_reported_as_far_as_it_went(tmp_path, monkeypat
     monkeypatch.setattr(ResultStore, "save_measures", lambda *_: None)  # as a kill leaves it
     deblend(patch()[1], tmp_path / "r.zarr", receivers=[2], rebuild=True)
     write_report(tmp_path / "r.zarr", tmp_path / "r.html")
-    assert "1 of 2 gathers are done" in (tmp_path / "r.html").read_text()
+    assert "1 of 2 gathers is done" in (tmp_path / "r.html").read_text()

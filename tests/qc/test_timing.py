@@ -69,12 +69,18 @@ def test_errors_are_found_within_a_millisecond_and_the_corrected_log_recovers(tm
         return snr(truth, volume(deblend(survey, tmp_path / f"{name}-result.zarr")))
 
     best, spoilt = quality("true"), quality("wrong")
-    found, measured = correct_timing(tmp_path / "wrong-result.zarr", tmp_path / "corrected.csv")
+    check = correct_timing(tmp_path / "wrong-result.zarr", tmp_path / "corrected.csv")
+    found = {finding.shot: finding.late for finding in check.findings}
     errors = np.array([found.get(1 + shot, 0) for shot in range(SHOTS)])
-    assert np.abs(errors - late).max() < 1e-3 and len(found) <= 7 and measured == 1
+    assert np.abs(errors - late).max() < 1e-3 and len(found) == 5
+    assert np.isfinite(check.errors).all() and check.gain > 3
     assert spoilt < best - 10 and quality("corrected") > best - 1
 
     write_report(tmp_path / "wrong-result.zarr", tmp_path / "report.html")
-    assert f"<td>10</td><td>{1e3 * found[10]:+.1f}</td>" in (tmp_path / "report.html").read_text(
-        "utf-8"
-    )
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert "5 shots fired off their logged times" in page and f"{1e3 * found[10]:+.1f} ms" in page
+
+    sound = correct_timing(tmp_path / "true-result.zarr", tmp_path / "same.csv")
+    assert not sound.findings and sound.gain is None
+    times = (pd.to_datetime(pd.read_csv(tmp_path / f"{it}.csv")["time"]) for it in ("true", "same"))
+    assert np.array_equal(*times)

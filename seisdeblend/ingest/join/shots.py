@@ -93,7 +93,7 @@ def schedule_records(
         _refuse_unlogged(log, records, shots, settings)
         if "time" in records.headers:
             _log.warning("the times in %s are used, and --firing-time is not", log.name)
-        shot_table = ShotTable(_heard(shots, duration), log.clock, several)
+        shot_table = ShotTable(_heard(_fired(shots, log), duration), log.clock, several)
     shots = shot_table.shots.reset_index(drop=True)
     if "time" in shots and "cut_time" not in shots:
         shots["cut_time"] = shots["time"]
@@ -151,7 +151,7 @@ def schedule_slices(
     if not heard.all():
         _log.info("left out %s shots fired outside the recording", f"{(~heard).sum():,}")
     shots = shots.assign(number=shots[role], record=-1, time=times, cut_time=times)[heard]
-    shots = shots.reset_index(drop=True)
+    shots = _fired(shots, log).reset_index(drop=True)
     absolute = table.wanted.time is not None and table.wanted.time.is_absolute
     shots = shots if sps is None else stations.place_sources(shots, sps)
     found: Clock = "utc" if absolute else log.clock
@@ -282,6 +282,17 @@ def _refuse_unlogged(
         )
     if absent:
         _log.warning("left out records that are not in the log: %s", listed(absent))
+
+
+def _fired(shots: pd.DataFrame, log: ShotLog) -> pd.DataFrame:
+    """A shot that did not fire would be a blank trace among coherent ones, so it is no source."""
+    if "misfire" not in shots:
+        return shots
+    if shots["misfire"].all():
+        raise InputError(f"{log.name} says that no shot fired; see its column timing_finding")
+    if len(misfires := shots["number"][shots["misfire"]]):
+        _log.info("left out shots that %s says did not fire: %s", log.name, listed(list(misfires)))
+    return shots[~shots["misfire"]].drop(columns="misfire")
 
 
 def _heard(shots: pd.DataFrame, duration: int) -> pd.DataFrame:

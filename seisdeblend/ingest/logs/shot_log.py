@@ -34,6 +34,7 @@ from seisdeblend.store.survey_store import SurveyStore
 
 Clock = Literal["utc", "relative"]
 _log = logging.getLogger(__name__)
+_MISFIRE = "did not fire"
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class ShotLog:
     shots: pd.DataFrame
     """Indexed by row in the file, with those of these columns that the log gives: ffid, shot,
     time, cut_time and delay (all int64; times in ns), line, gun, point, x and y (in metres),
-    longitude and latitude."""
+    longitude and latitude; and misfire, for shots that `timing` found not to have fired."""
     origin: Origin = "unknown"
     scale: str | None = None
     """"utc" or "gps", if the log or the user said which clock it was."""
@@ -95,6 +96,8 @@ def read_shot_log(path: Path, settings: IngestSettings, feet: bool = False) -> S
             unit = table.columns[axis].unit or ("ft" if feet else "m")
             lengths = numbers.read_reals(table, axis, settings.decimal)
             found[axis] = lengths * (FOOT if unit == "ft" else 1)
+    if _has(table, "finding"):
+        found["misfire"] = [cell.casefold() == _MISFIRE for cell in cells["finding"]]
     found |= _angles(table, spare="x" in found)
     if _has(table, "delay") and {"ffid", "shot"} <= found.keys():
         found["delay"] = read_durations(table, "delay", settings)
@@ -201,8 +204,12 @@ def _timing_columns(
     rows = pd.Index(own.numbers).get_indexer(pd.Index(catalogue.sources.numbers))
     cuts = archive.optional("record_time")
     cuts = own.firing_times if cuts is None else cuts
+    records = archive.optional("record")
+    if records is not None and own.firing_times is not None:
+        for new in np.flatnonzero(rows < 0):  # it shares the record of the shot nearest in time
+            rows[new] = np.abs(own.firing_times - times[new]).argmin()
     cuts = times if cuts is None else np.where(rows >= 0, cuts[rows], times)
-    if (records := archive.optional("record")) is None:
+    if records is None:
         return columns if (cuts == times).all() else columns | {"cut_time": as_texts(cuts)}
     return columns | {
         "ffid": [str(number) for number in records[rows].tolist()],

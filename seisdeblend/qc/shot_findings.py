@@ -1,0 +1,71 @@
+"""What a check of the shot log found, in plain sentences."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from seisdeblend.errors import listed
+from seisdeblend.store.shot_check import Finding, Kind, ShotCheck
+
+_PHRASES: dict[Kind, tuple[str, str]] = {
+    "moved": ("fired off its logged time", "fired off their logged times"),
+    "found": ("was fired but not logged", "were fired but not logged"),
+    "did not fire": ("was logged but did not fire", "were logged but did not fire"),
+    "weak": ("is weak", "are weak"),
+    "unlike": ("does not resemble its neighbours", "do not resemble their neighbours"),
+}
+_TOO_COARSE = 0.02  # seconds
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + "s" * (count != 1)
+
+
+def describe_check(check: ShotCheck) -> list[str]:
+    return [describe_reach(check), *describe_findings(check), *describe_trial(check)]
+
+
+def describe_reach(check: ShotCheck) -> str:
+    """What was measured, and so what silence is worth."""
+    measured, shots = np.count_nonzero(np.isfinite(check.errors)), len(check.errors)
+    some = f"{measured:,} of" if measured < shots else "all"
+    reach = f"Errors under about {1e3 * check.limit:.2g} ms would not stand out."
+    if check.limit > _TOO_COARSE:
+        reach = "They resemble each other too little for the check to say much."
+    return (
+        f"Timed {some} {counted(shots, 'shot')} against their neighbours, on "
+        f"{counted(check.gathers, 'gather')}. {reach}"
+    )
+
+
+def describe_findings(check: ShotCheck) -> list[str]:
+    """A sentence for each kind of fault that was found."""
+    return [
+        f"{counted(len(found), 'shot')} {phrases[len(found) > 1]}: "
+        f"{listed([_named(finding) for finding in found])}."
+        for kind, phrases in _PHRASES.items()
+        if (found := check.of_kind(kind))
+    ]
+
+
+def describe_trial(check: ShotCheck) -> list[str]:
+    sentences = [] if check.findings else ["No shot stands out, and the log is left as it is."]
+    if check.gain is not None:
+        sentences.append(
+            "In a trial, the corrected log lowered the residual around the shots that it changes "
+            f"by {check.gain:.2g} dB."
+        )
+    if check.rejected:
+        verb = "was" if check.rejected == 1 else "were"
+        sentences.append(
+            f"{counted(check.rejected, 'change')} did not help in a trial, and {verb} not made."
+        )
+    return sentences
+
+
+def _named(finding: Finding) -> str:
+    if finding.late is not None:
+        return f"{finding.shot} ({1e3 * finding.late:+.1f} ms)"
+    if finding.kind == "weak":
+        return f"{finding.shot} ({finding.strength:.0%} of the usual amplitude)"
+    return str(finding.shot)
