@@ -18,7 +18,7 @@ _UNITS = {"tail": "s", "window_time": "s"}
 def describe_survey(catalogue: Catalogue) -> str:
     receivers, shots, samples = catalogue.shape
     text = (
-        f"{counted(receivers, 'receiver')} and {counted(shots, 'shot')}, with records of "
+        f"{counted(receivers, 'receiver')}, {counted(shots, 'shot')}, records of "
         f"{samples * catalogue.interval:g} s at {1e3 * catalogue.interval:g} ms"
     )
     if catalogue.clock != "utc":
