@@ -59,7 +59,7 @@ def with_ambient_noise(survey: xr.Dataset, level: float) -> xr.Dataset:
     return survey.assign(blended=traces + noise * np.float32(level * traces.std() / noise.std()))
 
 
-def marine_line(shots: int = 192, receivers: int = 24, samples: int = 1125) -> xr.Dataset:
+def marine_line(shots: int = 128, receivers: int = 12, samples: int = 1125) -> xr.Dataset:
     """An unblended seabed line, with shots about every 12.5 m and receivers every 25 m.
 
     As on a real line, each shot is a little off its place, and a little stronger or weaker.

@@ -31,7 +31,7 @@ def test_the_tutorial_runs(tmp_path):
         subprocess.run([sys.executable, "-c", snippet], cwd=tmp_path, check=True)
 
     assert 22 < float(re.search(r"a gain of ([\d.]+) dB", said["seisdeblend demo demo"])[1]) < 45
-    assert "Left:   21" in said["seisdeblend status result.zarr"]
+    assert "Left:   9" in said["seisdeblend status result.zarr"]
     assert "dB against the truth" in list(said.values())[-1]
     truth = volume(tmp_path / "demo/clean.zarr", "blended").transpose(1, 0, 2)[..., :750]
     with segyio.open(tmp_path / "deblended.sgy", ignore_geometry=True) as file:
